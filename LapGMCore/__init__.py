@@ -1,0 +1,1 @@
+"""Bias-field correction and intensity normalisation for MR scans."""

@@ -1,0 +1,131 @@
+"""The settings that the panel, the console and the command line share."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import Field, asdict, dataclass, field, fields, replace
+from numbers import Real
+from typing import Any
+
+from ._errors import LapGMError
+
+PATIENT_AXES = ("head-foot", "front-back", "left-right")
+NORMALIZATIONS = ("tissue", "mu_star", "max", "zscore", "roi")
+
+# What a setting left at None means under each preset.
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {"tau": 1.0, "alpha": 3.0, "n_classes": 8, "max_iterations": 60, "tolerance": 1e-3},
+    "paper": {"tau": 1e-4, "alpha": 0.5, "n_classes": 6, "max_iterations": 60, "tolerance": 1e-3},
+}
+
+
+def _setting(default: Any, text: str, **rules: Any) -> Any:
+    """A field with its help text and rules: ``choices``, or ``type`` and ``range`` (and ``count``)."""
+    return field(default=default, metadata={"help": text, **rules})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to fit and normalise. Values are checked on construction.
+
+    ``tau``, ``alpha``, ``n_classes``, ``max_iterations`` and ``tolerance`` left at None take the
+    preset's value; `resolved` fills them in. ``docs/settings.md`` describes each setting.
+    """
+
+    preset: str = _setting(
+        "default", "'default' is the improved model, 'paper' the published one", choices=tuple(PRESETS)
+    )
+    tau: float | None = _setting(
+        None, "correction strength: more removes more shading and risks more contrast",
+        type=float, range=(1e-8, 1e4),
+    )  # fmt: skip
+    alpha: float | None = _setting(
+        None, "how much freer the field is at the skin than at the centre", type=float, range=(0, 6)
+    )
+    n_classes: int | None = _setting(None, "number of tissue classes, K", type=int, range=(1, 32))
+    max_iterations: int | None = _setting(None, "most EM rounds to run", type=int, range=(1, 10_000))
+    tolerance: float | None = _setting(
+        None, "stop once a round changes the log field by less than this (RMS)", type=float, range=(0, 1)
+    )
+    cylinder_axis: str | int = _setting(
+        "head-foot", "axis of the alpha cylinder: a patient axis, or an array axis of the first image",
+        choices=(*PATIENT_AXES, 0, 1, 2),
+    )  # fmt: skip
+    cylinder_center: tuple[float, ...] | None = _setting(
+        None, "a point on the cylinder's axis in mm (LPS); by default the foreground's centre",
+        type=float, range=(-1e6, 1e6), count=3,
+    )  # fmt: skip
+    cylinder_semi_axes: tuple[float, ...] | None = _setting(
+        None, "the cylinder's two semi-axes in mm; by default those of the foreground",
+        type=float, range=(1e-6, 1e6), count=2,
+    )  # fmt: skip
+    kmeans_on: str = _setting("log", "the intensities that the K-means start sees", choices=("log", "raw"))
+    update_order: str = _setting(
+        "sequential", "order of the three updates in each EM round", choices=("sequential", "random")
+    )
+    seed: int = _setting(0, "seed of the random update order", type=int, range=(0, 2**32 - 1))
+    device: str = _setting(
+        "auto", "where to compute; 'auto' takes a working CUDA GPU, else the CPU",
+        choices=("auto", "cpu", "cuda"),
+    )  # fmt: skip
+    normalization: str | None = _setting(
+        None, "also produce normalised images, by this method ('tissue' is recommended)",
+        choices=NORMALIZATIONS,
+    )  # fmt: skip
+    target: float = _setting(
+        1000.0, "the intensity that normalisation gives its landmark", type=float, range=(1e-12, 1e12)
+    )
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
+
+    def resolved(self) -> Settings:
+        """A copy with the preset's values in place of None."""
+        preset = PRESETS[self.preset]
+        return replace(self, **{name: preset[name] for name in preset if getattr(self, name) is None})
+
+
+def with_changes(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:
+    """``settings`` (or the defaults) with some values replaced; unknown names are refused."""
+    if settings is not None and not isinstance(settings, Settings):
+        raise LapGMError(f"settings must be a LapGMCore.Settings, not {type(settings).__name__}.")
+    known = [spec.name for spec in fields(Settings)]
+    for name in changes:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            remedy = f"Did you mean {close[0]!r}?" if close else f"The settings are {', '.join(known)}."
+            raise LapGMError(f"There is no setting called {name!r}. {remedy}")
+    return replace(settings or Settings(), **changes)
+
+
+def as_dict(settings: Settings) -> dict[str, Any]:
+    """Plain JSON values, which `with_changes` reads back."""
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(settings).items()}
+
+
+def _checked(spec: Field[Any], value: Any) -> Any:
+    rules = spec.metadata
+    if value is None and spec.default is None:
+        return None
+    if "choices" in rules:
+        if isinstance(value, bool) or not isinstance(value, (str, Real)) or value not in rules["choices"]:
+            options = ", ".join(map(repr, rules["choices"]))
+            raise LapGMError(f"{spec.name} cannot be {value!r}. Use one of {options}.")
+        return rules["choices"][rules["choices"].index(value)]
+    if "count" not in rules:
+        return _number(spec, value)
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != rules["count"]:
+        raise LapGMError(f"{spec.name} cannot be {value!r}. Give {rules['count']} numbers.")
+    return tuple(_number(spec, item) for item in value)
+
+
+def _number(spec: Field[Any], value: Any) -> float:
+    kind, (low, high) = spec.metadata["type"], spec.metadata["range"]
+    usable = isinstance(value, Real) and not isinstance(value, bool) and low <= value <= high
+    if not usable or (kind is int and value != math.floor(value)):
+        noun = "a whole number" if kind is int else "a number"
+        raise LapGMError(f"{spec.name} cannot be {value!r}. Use {noun} from {low:.10g} to {high:.10g}.")
+    return kind(value)

@@ -1,0 +1,70 @@
+"""Voxels with their place in the patient: the form in which every front end hands over images."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._errors import LapGMError
+
+# Headers round their geometry, so grids this close (in voxels, at the far corner) are one grid.
+SAME_GRID_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """An image that is only ever read.
+
+    Attributes
+    ----------
+    array : (k, j, i) or (frames, k, j, i) array of real numbers
+        A 2D image is one slice, (1, j, i).
+    affine : (4, 4) array
+        Takes the *array* index (k, j, i, 1) to the patient position (x, y, z, 1) in LPS millimetres.
+    name : str
+        What messages call the image.
+    """
+
+    array: np.ndarray
+    affine: np.ndarray
+    name: str = "the image"
+
+    def __post_init__(self) -> None:
+        if self.array.ndim not in (3, 4) or self.array.size == 0:
+            raise LapGMError(f"{self.name} has shape {self.array.shape}. Give a 2D or 3D image with voxels.")
+        if self.array.dtype.kind not in "biuf":
+            raise LapGMError(
+                f"{self.name} holds {self.array.dtype} values. Give real intensities, such as the magnitude."
+            )
+        if not np.isfinite(self.affine).all() or np.linalg.matrix_rank(self.affine[:3, :3]) < 3:
+            raise LapGMError(f"{self.name} has a zero or undefined voxel size. Repair its geometry.")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The grid's three lengths, without the frames."""
+        return self.array.shape[-3:]
+
+    @property
+    def spacing(self) -> np.ndarray:
+        """Voxel size in mm, in array-axis order."""
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    def same_grid(self, other: Volume) -> bool:
+        """Whether the two images' voxels coincide."""
+        if self.shape != other.shape:
+            return False
+        points = corners(self.shape)
+        moved = transformed(np.linalg.solve(self.affine, other.affine), points)
+        return bool(np.abs(moved - points).max() <= SAME_GRID_TOLERANCE)
+
+
+def corners(shape: tuple[int, ...]) -> np.ndarray:
+    """(8, 3) indices of the outer corners of a grid's outermost voxels."""
+    return np.array(list(itertools.product(*[(-0.5, n - 0.5) for n in shape])))
+
+
+def transformed(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(..., 3) points under a 4x4 affine matrix."""
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
