@@ -1,0 +1,63 @@
+"""Turns whatever goes wrong with a file into one line that names the file and the cause."""
+
+from __future__ import annotations
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .._errors import LapGMError
+
+_REMEDIES = {
+    errno.ENOENT: "Check the path.",
+    errno.ENOSPC: "Free some space and run the same command again.",
+    errno.EACCES: "Check its permissions, and that no other program has it open.",
+    errno.EROFS: "Choose another folder.",
+    errno.ENOTDIR: "Part of the path is a file.",
+    errno.EEXIST: "A file stands where a folder is needed.",
+}
+
+
+class FileProblem(Exception):
+    """What is wrong with a file, worded to follow its name: ``is truncated. Copy it again.``"""
+
+
+def truncated() -> FileProblem:
+    return FileProblem("is truncated: it ends before all of its data. Copy or export it again.")
+
+
+def damaged(detail: object) -> FileProblem:
+    return FileProblem(f"is damaged ({detail}). Copy or export it again.")
+
+
+def not_greyscale() -> FileProblem:
+    return FileProblem("is a colour (RGB) or vector image. Give the scan itself, with one value per voxel.")
+
+
+def cause(error: OSError) -> str:
+    """The system's reason, without the path that Python adds: a DICOM path may name the patient."""
+    return f"{error.strerror or type(error).__name__}. {_REMEDIES.get(error.errno or 0, '')}".strip()
+
+
+@contextmanager
+def reading(label: object) -> Iterator[None]:
+    """Report a failure inside the block as a `LapGMError` about the file called ``label``."""
+    try:
+        yield
+    except LapGMError:
+        raise
+    except FileProblem as problem:
+        raise LapGMError(f"{label} {problem}") from None
+    except OSError as error:
+        raise LapGMError(f"Cannot read {label}: {cause(error)}") from None
+    except MemoryError:
+        raise LapGMError(f"{label} does not fit in memory. Close other programs or crop it.") from None
+
+
+@contextmanager
+def writing(label: object) -> Iterator[None]:
+    """Report a failure inside the block as a `LapGMError` about the output called ``label``."""
+    try:
+        yield
+    except OSError as error:
+        raise LapGMError(f"Cannot write {label}: {cause(error)}") from None
