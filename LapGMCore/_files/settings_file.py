@@ -74,8 +74,9 @@ def _tidy_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     tidy: dict[str, Any] = {}
     for key, value in pairs:
         name = re.sub(r"[\s-]+", "_", key.strip().lower())
-        if tidy.setdefault(name, value) != value:
+        if name in tidy and tidy[name] != value:
             raise FileProblem(f"gives {name!r} twice, with different values. Keep one.")
+        tidy[name] = value
     return tidy
 
 

@@ -1,0 +1,150 @@
+"""MetaImage (.mha, and .mhd with its data file)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .problems import FileProblem, damaged, not_greyscale, truncated
+from .scan import Scan, as_scan, number_text
+from .text_header import data_file_beside, header_bytes, header_lines
+from .voxels import (
+    Inflating,
+    check_shape,
+    float_bytes,
+    read_text_voxels,
+    read_voxels,
+    seek_to_last_voxels,
+    skip,
+    zlibbed,
+)
+
+_TYPES = {
+    "CHAR": "i1", "UCHAR": "u1", "SHORT": "i2", "USHORT": "u2", "INT": "i4", "UINT": "u4", "LONG": "i4",
+    "ULONG": "u4", "LONG_LONG": "i8", "ULONG_LONG": "u8", "FLOAT": "f4", "DOUBLE": "f8",
+}  # fmt: skip
+_BYTE_ORDER_FIELDS = ("BinaryDataByteOrderMSB", "ElementByteOrderMSB")
+_STORAGE_FIELDS = (
+    *_BYTE_ORDER_FIELDS, "BinaryData", "CompressedData", "CompressedDataSize", "HeaderSize", "ElementType",
+    "ElementMin", "ElementMax", "ElementDataFile",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class MetaImageHeader:
+    series_fields: dict[str, str]  # describe an output with all the frames
+    grid_fields: dict[str, str]  # describe a single image on the grid
+    compressed: bool
+
+    def write(self, array: np.ndarray, paths: Sequence[Path]) -> None:
+        compressed = self.compressed and len(paths) == 1
+        blocks: list[Any] = list(zlibbed(float_bytes(array))) if compressed else [float_bytes(array)]
+        fields = {
+            **(self.grid_fields if array.ndim == 3 else self.series_fields),
+            "BinaryData": True,
+            "BinaryDataByteOrderMSB": False,
+            "CompressedData": compressed,
+            **({"CompressedDataSize": sum(map(len, blocks))} if compressed else {}),
+            "ElementType": "MET_FLOAT",
+            "ElementDataFile": "LOCAL" if len(paths) == 1 else paths[1].name,
+        }
+        paths[0].write_bytes(header_bytes(f"{name} = {value}" for name, value in fields.items()))
+        with open(paths[-1], "ab") as file:
+            file.writelines(blocks)
+
+
+def data_files(path: Path) -> list[Path]:
+    with open(path, "rb") as file:
+        name = _read_header(file)["ElementDataFile"]
+    return [] if name.upper() == "LOCAL" else [data_file_beside(path, name)]
+
+
+def read(path: Path, label: str) -> Scan:
+    with ExitStack() as stack:
+        file = stack.enter_context(open(path, "rb"))
+        fields = _read_header(file)
+        sizes = [int(word) for word in fields["DimSize"].split()]
+        check_shape(sizes)
+        if int(fields.get("ElementNumberOfChannels", 1)) > 1:
+            raise not_greyscale()
+        if not 2 <= len(sizes) <= 4:
+            raise FileProblem(f"has {len(sizes)} axes. Give a 2D or 3D image, or a series of them.")
+        if fields["ElementDataFile"].upper() != "LOCAL":
+            file = stack.enter_context(open(data_file_beside(path, fields["ElementDataFile"]), "rb"))
+        array = _read_array(file, fields, [*sizes, 1, 1][3::-1])
+    affine = _affine(fields, len(sizes))
+    kept = {name: value for name, value in fields.items() if name not in _STORAGE_FIELDS}
+    grid_fields = kept if len(array) == 1 else _grid_fields(sizes[:3], affine)
+    return as_scan(
+        array, affine, MetaImageHeader(kept, grid_fields, _is_set(fields, "CompressedData")), label
+    )
+
+
+def _read_header(file: IO[bytes]) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for line in filter(str.strip, header_lines(file)):
+        name, equals, value = line.partition("=")
+        if not equals and not fields:
+            raise FileProblem("is not a MetaImage file, despite its name. Check where it came from.")
+        fields[name.strip()] = value.strip()
+        if fields.get("ElementDataFile"):
+            break
+    else:
+        raise truncated()
+    for name in ("DimSize", "ElementType"):
+        if name not in fields:
+            raise damaged(f"its header has no {name}")
+    return fields
+
+
+def _is_set(fields: dict[str, str], name: str, default: str = "False") -> bool:
+    return fields.get(name, default).lower().startswith(("t", "1"))
+
+
+def _read_array(file: IO[bytes], fields: dict[str, str], shape: list[int]) -> np.ndarray:
+    name = fields["ElementType"].upper().removeprefix("MET_").removesuffix("_ARRAY")
+    if name not in _TYPES:
+        raise FileProblem(f"has voxels of type {name!r}, which cannot be read. Convert it to float.")
+    if not _is_set(fields, "BinaryData", "True"):
+        return read_text_voxels(file, shape)
+    big_endian = any(_is_set(fields, field) for field in _BYTE_ORDER_FIELDS)
+    dtype = np.dtype((">" if big_endian else "<") + _TYPES[name])
+    compressed, header_size = _is_set(fields, "CompressedData"), int(fields.get("HeaderSize", 0))
+    if header_size < 0 and not compressed:
+        seek_to_last_voxels(file, dtype, shape)
+    skip(file, header_size - file.tell())
+    return read_voxels(Inflating(file) if compressed else file, dtype, shape)
+
+
+def _numbers(fields: dict[str, str], names: Sequence[str], default: np.ndarray) -> np.ndarray:
+    for name in names:
+        if name in fields:
+            return np.array(fields[name].split(), np.float64).reshape(default.shape)
+    return default
+
+
+def _affine(fields: dict[str, str], n_axes: int) -> np.ndarray:
+    spacing = _numbers(fields, ("ElementSpacing", "ElementSize"), np.ones(n_axes))
+    origin = _numbers(fields, ("Offset", "Origin", "Position"), np.zeros(n_axes))
+    directions = _numbers(fields, ("TransformMatrix", "Rotation", "Orientation"), np.eye(n_axes))
+    n = min(n_axes, 3)
+    affine = np.eye(4)
+    affine[:n, :n], affine[:n, 3] = (directions.T * spacing)[:n, :n], origin[:n]
+    return affine
+
+
+def _grid_fields(sizes: list[int], affine: np.ndarray) -> dict[str, str]:
+    spacing = np.linalg.norm(affine[:3, :3], axis=0)
+    return {
+        "ObjectType": "Image",
+        "NDims": "3",
+        "TransformMatrix": " ".join(map(number_text, (affine[:3, :3] / np.maximum(spacing, 1e-300)).T.flat)),
+        "Offset": " ".join(map(number_text, affine[:3, 3])),
+        "ElementSpacing": " ".join(map(number_text, spacing)),
+        "DimSize": " ".join(map(str, sizes)),
+    }

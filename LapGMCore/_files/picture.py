@@ -1,0 +1,90 @@
+"""Before, field and after pictures of one slice, as PNG, without a plotting library."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+
+import numpy as np
+
+from .._volume import Volume
+
+FIELD_SPAN = 3.0  # the colours run from 1/3 to 3 in every picture, so that cases can be compared by eye
+FIELD_COLOURS = ((33, 76, 160), (120, 170, 215), (245, 245, 240), (240, 160, 95), (170, 35, 35))
+WHITE = 127
+
+_LEVELS = 128  # palette entries 0-127 are greys, 128-255 the field's colours
+# For a slice across each LPS axis: the patient directions that point down and right on screen.
+_SCREEN = {0: ((0, 0, -1), (0, 1, 0)), 1: ((0, 0, -1), (1, 0, 0)), 2: ((0, 1, 0), (1, 0, 0))}
+
+
+def usual_axis(volume: Volume) -> int:
+    """The array axis to slice across: that of thick or few slices, else the nearest to head-foot."""
+    spacing, lengths = volume.spacing, np.array(volume.shape)
+    if lengths.min() * 4 < np.median(lengths):
+        return int(lengths.argmin())
+    if spacing.max() > 1.5 * np.median(spacing):
+        return int(spacing.argmax())
+    return int(np.abs(volume.affine[2, :3] / spacing).argmax())
+
+
+def triptych(volume: Volume, bias: np.ndarray, axis: int, size: int) -> list[np.ndarray]:
+    """Three (size, size) images of palette indices. Before and after share one grey scale."""
+    array = volume.array if volume.array.ndim == 3 else volume.array[0]
+    index = _central_slice(array, axis)
+    before = np.nan_to_num(np.take(array, index, axis).astype(np.float32), posinf=0, neginf=0)
+    field = np.take(bias, index, axis)
+    after = before / field
+    bright = after[after > after.mean()]
+    white = float(np.percentile(bright, 99)) if bright.size else 0.0
+    greys = [np.clip(image / white if white > 0 else 0 * image, 0, 1) * WHITE for image in (before, after)]
+    colours = _LEVELS + np.clip(0.5 + np.log(field) / (2 * np.log(FIELD_SPAN)), 0, 1) * (_LEVELS - 1)
+    return [_on_screen(image, volume, axis, size) for image in (greys[0], colours, greys[1])]
+
+
+def png(indices: np.ndarray) -> bytes:
+    stops = np.linspace(0, _LEVELS - 1, len(FIELD_COLOURS))
+    colours = [np.interp(np.arange(_LEVELS), stops, channel) for channel in zip(*FIELD_COLOURS)]
+    palette = np.vstack([np.linspace((0, 0, 0), (255, 255, 255), _LEVELS), np.column_stack(colours)])
+    rows = np.pad(indices.astype(np.uint8), ((0, 0), (1, 0)))  # each row starts with its filter: none
+    chunks = {
+        b"IHDR": struct.pack(">IIBBBBB", indices.shape[1], indices.shape[0], 8, 3, 0, 0, 0),
+        b"PLTE": palette.round().astype(np.uint8).tobytes(),
+        b"IDAT": zlib.compress(rows.tobytes()),
+        b"IEND": b"",
+    }
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+        for name, body in chunks.items()
+    )
+
+
+def _central_slice(array: np.ndarray, axis: int) -> int:
+    """The slice through the middle of the anatomy, which need not be the middle of the grid."""
+    coarse = np.nan_to_num(np.moveaxis(array, axis, 0)[:, ::4, ::4].astype(np.float32), posinf=0, neginf=0)
+    area = np.cumsum((coarse > coarse.mean(dtype=np.float64)).sum(axis=(1, 2)))
+    return int(np.searchsorted(area, area[-1] / 2))
+
+
+def _on_screen(image: np.ndarray, volume: Volume, axis: int, size: int) -> np.ndarray:
+    """``image`` turned as radiologists view it, with square pixels, centred on black."""
+    in_plane = [other for other in range(3) if other != axis]
+    directions, spacing = (volume.affine[:3, :3] / volume.spacing).T[in_plane], volume.spacing[in_plane]
+    down, right = _SCREEN[int(np.abs(np.cross(*directions)).argmax())]
+    if abs(directions[1] @ down) > abs(directions[0] @ down):
+        image, directions, spacing = image.T, directions[::-1], spacing[::-1]
+    image = image[:: 1 if directions[0] @ down >= 0 else -1, :: 1 if directions[1] @ right >= 0 else -1]
+    extent = np.array(image.shape) * spacing
+    height, width = np.maximum(np.round(size * extent / extent.max()), 1).astype(int)
+    shown = _resizing(height, image.shape[0]) @ image @ _resizing(width, image.shape[1]).T
+    canvas = np.zeros((size, size), np.uint8)
+    top, left = (size - height) // 2, (size - width) // 2
+    canvas[top : top + height, left : left + width] = shown.round()
+    return canvas
+
+
+def _resizing(new: int, old: int) -> np.ndarray:
+    """(new, old) weights that interpolate when enlarging and average when shrinking."""
+    centres = (np.arange(new) + 0.5) * old / new - 0.5
+    weights = np.maximum(1 - np.abs(centres[:, None] - np.arange(old)) / max(old / new, 1), 0)
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,49 @@
+"""What every reader returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from .._volume import Volume
+
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+class Header(Protocol):
+    """All that a file says besides its voxels."""
+
+    def write(self, array: np.ndarray, paths: Sequence[Path]) -> None:
+        """Write float voxels on this header's grid: all of its frames, or one 3D image.
+
+        ``paths`` is one file, or a header file and its data file.
+        """
+
+
+@dataclass(frozen=True)
+class Scan:
+    volume: Volume
+    header: Header
+    notices: tuple[str, ...] = ()
+
+
+def as_scan(array: np.ndarray, file_affine: np.ndarray, header: Header, label: str) -> Scan:
+    """``array`` is (frames, k, j, i); ``file_affine`` takes the file's index (i, j, k, 1) to LPS mm."""
+    notices: tuple[str, ...] = ()
+    if array.dtype.kind == "c":
+        array = np.abs(array)
+        notices = (f"{label} holds complex values. Its magnitude was corrected; the phase is not kept.",)
+    affine = file_affine[:, [2, 1, 0, 3]].astype(np.float64)
+    if array.shape[1] == 1 and not affine[:3, 0].any():
+        # A single slice often comes without a thickness.
+        normal = np.cross(affine[:3, 2], affine[:3, 1])
+        affine[:3, 0] = normal / (np.linalg.norm(normal) or 1)
+    return Scan(Volume(array[0] if len(array) == 1 else array, affine, label), header, notices)
+
+
+def number_text(value: float) -> str:
+    return repr(float(value) + 0.0)
