@@ -1,0 +1,48 @@
+"""What a batch works through."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .._files.job import Inputs
+
+OTHER_SCANS = "scans"
+_CONTRAST = re.compile(r"(?<![a-z])(flair|stir|dwi|adc|swi|t2star|t1(?:ce|gd|c)?|t2|pd|mt)w?(?![a-z\d])")
+_REGION = re.compile(
+    r"(?i)(^|[^a-z])((brain|deface|lesion)?mask|[ad]?seg|segmentation|label(s|map)?|roi)[\W\d_]*$"
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    """Sequences that share one field."""
+
+    name: str  # as found: possibly repeated, or unfit for a file name
+    inputs: Inputs
+    kinds: tuple[str, ...] = ()  # per sequence; the report compares sequences of one kind
+    problem: str = ""  # set if it is already known to be unusable
+
+
+@dataclass
+class Cohort:
+    source: Path
+    cases: list[Case] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # what was left out, and why
+    is_bids: bool = False
+
+
+def unusable(name: str, problem: str) -> Case:
+    return Case(name, Inputs(()), problem=problem)
+
+
+def contrast_in(name: str) -> str:
+    """The contrast that a file or series name mentions, such as ``T1``; empty if none."""
+    found = _CONTRAST.findall(name.lower())
+    return ("flair" if "flair" in found else found[-1]).upper() if found else ""
+
+
+def names_a_region(name: str) -> bool:
+    """Whether a file stem or column title ends in a word such as ``mask`` or ``seg``."""
+    return bool(_REGION.search(name))

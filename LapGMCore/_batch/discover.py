@@ -1,0 +1,48 @@
+"""From the batch's INPUT to its cases."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from .._errors import LapGMError
+from .._files.dicom.elements import read_file
+from .._files.names import folded
+from .._files.problems import reading
+from .._files.sources import FORMAT_NAMES, image_suffix
+from . import bids, folder
+from .cases import Cohort
+from .manifest import read_manifest
+
+
+def discover(
+    source: Path, output_dir: Path | None, group: bool, match: str | None, check_cancel: Callable[[], None]
+) -> Cohort:
+    def wanted(name: str) -> bool:
+        return match is None or fnmatchcase(folded(name), folded(f"*{match}*"))
+
+    cohort = Cohort(Path(os.path.abspath(source)))
+    with reading(source):
+        if not source.is_dir():
+            if image_suffix(source.name) or read_file(source):
+                raise LapGMError("INPUT is a single image. Give its folder, or use lapgm correct.")
+            if group:
+                raise LapGMError("--group is for folders. In a manifest, each row is already one case.")
+            read_manifest(cohort, source)
+            cohort.cases = [case for case in cohort.cases if wanted(case.name)]
+        else:
+            if output_dir and output_dir.exists() and output_dir.samefile(source):
+                raise LapGMError(
+                    "The output folder is the input folder. Choose another; a subfolder will do."
+                )
+            cohort.is_bids = bids.is_bids(source)
+            found = (
+                bids.scans_in(cohort) if cohort.is_bids else folder.scans_in(cohort, output_dir, check_cancel)
+            )
+            cohort.cases += folder.as_cases([scan for scan in found if wanted(scan.name)], group)
+    if not cohort.cases:
+        what = f"no scan whose name matches {match!r}" if match else f"no MR scan in {FORMAT_NAMES} format"
+        raise LapGMError(" ".join([f"Found {what} in {source}.", *cohort.notices[:3]]))
+    return cohort

@@ -1,0 +1,154 @@
+"""The cases in a folder of image files or a DICOM tree."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from .._files.dicom.privacy import Patients, anonymous_tag
+from .._files.dicom.series import Series, survey
+from .._files.job import IMAGE_ENDINGS, RECORD_ENDING, Inputs
+from .._files.names import natural_order, safe_name
+from .._files.problems import cause
+from .._files.sources import Source, file_source, image_suffix, series_name, series_sources
+from .cases import OTHER_SCANS, Case, Cohort, contrast_in, names_a_region, unusable
+from .ledger import LEDGER_FOLDER
+
+
+class Found(NamedTuple):
+    """One sequence, with the case that it would be alone and the exam that --group would put it in."""
+
+    source: Source
+    name: str
+    kind: str
+    exam: object
+    exam_name: str
+
+
+def scans_in(cohort: Cohort, output_dir: Path | None, check_cancel: Callable[[], None]) -> list[Found]:
+    """Every sequence under the cohort's folder. What cannot be used goes straight into ``cohort``."""
+    root, patients = cohort.source, Patients()
+    images: list[Path] = []
+    closed: list[OSError] = []
+
+    def other_files() -> Iterator[Path]:
+        for path in _files_under(root, output_dir, closed.append):
+            check_cancel()
+            if image_suffix(path.name):
+                images.append(path)
+            else:
+                yield path
+
+    # Names are given only after every header has been read, when all the patients are known.
+    dicom = survey(other_files(), patients)
+    for error in closed:
+        label = patients.screened(Path(error.filename).relative_to(root))
+        cohort.cases.append(unusable(label, f"Cannot read {label}: {cause(error)}"))
+    for path, problem in dicom.unreadable:
+        label = patients.screened(path.relative_to(root))
+        cohort.cases.append(unusable(label, f"{label} {problem}"))
+    found = _image_scans(images, cohort, patients)
+    damaged_in = {path.parent: path for path, _ in dicom.unreadable}
+    for series in dicom.series:
+        found += _series_scans(series, cohort, patients, damaged_in)
+    return found
+
+
+def as_cases(found: list[Found], group: bool) -> list[Case]:
+    exams: dict[object, list[Found]] = {}
+    for index, scan in enumerate(found):
+        exams.setdefault(scan.exam if group else index, []).append(scan)
+    return [
+        Case(
+            scans[0].exam_name if group else scans[0].name,
+            Inputs(tuple(scan.source for scan in scans)),
+            tuple(scan.kind for scan in scans),
+        )
+        for scans in exams.values()
+    ]
+
+
+def _files_under(root: Path, output_dir: Path | None, failed: Callable[[OSError], None]) -> Iterator[Path]:
+    visited = {os.path.realpath(output_dir)} if output_dir else set()
+    for folder, subfolders, names in os.walk(root, onerror=failed, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in visited or (LEDGER_FOLDER in subfolders and Path(folder) != root):
+            subfolders.clear()  # a link in a circle, or a batch's own output
+            continue
+        visited.add(real)
+        subfolders[:] = sorted((name for name in subfolders if name[0] != "."), key=natural_order)
+        for name in sorted(names, key=natural_order):
+            path = Path(folder, name)
+            # A broken link to an image is a failed case; a pipe or device is nothing.
+            if name[0] != "." and (os.path.isfile(path) or (image_suffix(name) and not os.path.exists(path))):
+                yield path
+
+
+def _image_scans(paths: list[Path], cohort: Cohort, patients: Patients) -> list[Found]:
+    found = []
+    for path in paths:
+        relative = path.relative_to(cohort.source)
+        source = file_source(path, patients.screened(relative))
+        if names_a_region(source.stem):
+            cohort.notices.append(f"Left out {source.label}: by its name, a mask. A manifest can use it.")
+            continue
+        if source.stem.endswith(IMAGE_ENDINGS) and any(path.parent.glob(f"*{RECORD_ENDING}")):
+            cohort.notices.append(f"Left out {source.label}: the output of an earlier correction.")
+            continue
+        folders = [_anonymous(part, patients) for part in relative.parts[:-1]]
+        source = replace(source, stem=_anonymous(source.stem, patients))
+        exam_name = "_".join(folders) or _anonymous(cohort.source.name, patients)
+        found.append(Found(source, "_".join([*folders, source.stem]), "", path.parent, exam_name))
+    # A name that recurs from folder to folder is a sequence's; one that does not is a patient's.
+    stems = Counter(scan.source.stem for scan in found)
+    return [scan._replace(kind=_kind(scan, stems[scan.source.stem] > 1)) for scan in found]
+
+
+def _kind(scan: Found, recurs: bool) -> str:
+    return scan.source.stem if recurs else contrast_in(scan.source.stem) or OTHER_SCANS
+
+
+def _anonymous(name: str, patients: Patients) -> str:
+    return "hidden" if patients.named_in(name) else name
+
+
+def _series_scans(
+    series: Series, cohort: Cohort, patients: Patients, damaged_in: dict[Path, Path]
+) -> list[Found]:
+    root, stem = cohort.source, series_name(series, patients)
+    sources = series_sources(series, stem, root, Path(), patients)
+    reason = _why_left_out(series)
+    if reason:
+        cohort.notices.append(f"Left out {sources[0].label}: {reason}.")
+        return []
+    if not all(part.is_magnitude for part in series.parts):
+        cohort.notices.append(f"Left out the phase images beside {sources[0].label}.")
+    top = sources[0].paths[0].relative_to(root).parts[:-1][:1]
+    study = series.study_uid or series.uid
+    exam_name = safe_name(top[0], 40) if top and not patients.named_in(top[0]) else ""
+    exam_name = exam_name or f"study-{anonymous_tag(study)}"
+    found = []
+    for source in sources:
+        damaged = damaged_in.get(source.paths[0].parent)
+        if damaged and not source.problem and not series.is_multi_frame:
+            beside = patients.screened(damaged.relative_to(root))
+            problem = f"{source.label} may lack a slice: {beside} cannot be read. Copy it again or remove it."
+            source = replace(source, problem=problem)
+        kind = source.stem.partition("_")[2] or OTHER_SCANS
+        exam = (study, series.frame_of_reference)
+        found.append(Found(source, f"{exam_name}_{source.stem}", kind, exam, exam_name))
+    return found
+
+
+def _why_left_out(series: Series) -> str:
+    if series.modality != "MR":
+        return f"its modality is {safe_name(series.modality, 16)}, not MR"
+    if series.is_screenshot:
+        return "a screen capture"
+    if series.parts and not any(part.is_magnitude for part in series.parts):
+        return "phase images"
+    return ""

@@ -1,0 +1,145 @@
+"""Runs cases in plain Python subprocesses.
+
+`multiprocessing` is unsafe inside Slicer: it would fork the application, or start it again. Separate
+processes also give each job its own BLAS thread limit, and keep a crash to the case that caused it.
+"""
+
+from __future__ import annotations
+
+import base64
+import json
+import os
+import pickle
+import queue
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .._errors import Cancelled
+from .._files.cores import THREAD_VARIABLES, usable_cores
+from .._files.job import Job
+from .._version import __version__
+from .work import run_case
+from .worker import MARK
+
+POLL_SECONDS = 0.05
+# The parent's import path comes along: Slicer adds the extension's folder only at run time.
+_START = (
+    "import json, os, sys; sys.path[:] = json.loads(os.environ['LAPGM_WORKER_PATH']); "
+    "from LapGMCore._batch.worker import serve; serve()"
+)
+
+
+def run_in_processes(
+    tasks: Iterator[tuple[str, Job]], jobs: int, cancel: Callable[[], bool], notify: Callable[[str], None]
+) -> Generator[tuple[str, dict[str, Any]], None, None]:
+    """Each task's name with its `run_case` answer, as they finish. Tasks are drawn as workers free up."""
+    answers: queue.SimpleQueue[tuple[_Worker, dict[str, Any] | None]] = queue.SimpleQueue()
+    threads = max(usable_cores() // jobs, 1)
+    busy: dict[_Worker, tuple[str, Job]] = {}
+    idle: list[_Worker] = []
+    stranded: list[tuple[str, Job]] = []
+    try:
+        while True:
+            while not stranded and len(busy) < jobs and (task := next(tasks, None)):
+                try:
+                    worker = idle.pop() if idle else _Worker(threads, answers)
+                except OSError:
+                    stranded.append(task)
+                else:
+                    busy[worker] = task
+                    worker.send(task[1])
+            if not busy:
+                break
+            worker, answer = _next_answer(answers, cancel)
+            if answer is not None:
+                idle.append(worker)
+                yield busy.pop(worker)[0], answer
+                continue
+            code = worker.stop()
+            if worker in idle:
+                idle.remove(worker)
+            elif worker.ready:
+                reason = f"Its process ended abruptly (code {code}), perhaps out of memory. Try fewer --jobs."
+                yield busy.pop(worker)[0], {"error": reason}
+            else:
+                stranded.append(busy.pop(worker))
+    finally:
+        for worker in (*busy, *idle):
+            worker.stop()
+    if stranded:
+        notify("Worker processes could not be started, so the cases run one at a time in this process.")
+        for source in (stranded, tasks):
+            for name, job in source:
+                yield name, run_case(job, __version__, cancel)
+
+
+def python_executable() -> str:
+    """A plain interpreter. In an application that embeds Python, `sys.executable` may be the application."""
+    own = Path(sys.executable or "")
+    if own.name.lower().startswith(("python", "pypy")):
+        return str(own)
+    slicer = shutil.which("PythonSlicer", path=str(own.parent)) or shutil.which("PythonSlicer")
+    if slicer is None:
+        raise FileNotFoundError("PythonSlicer")
+    return slicer
+
+
+def _next_answer(answers: queue.SimpleQueue[Any], cancel: Callable[[], bool]) -> Any:
+    while not cancel():
+        with suppress(queue.Empty):
+            return answers.get(timeout=POLL_SECONDS)
+    raise Cancelled
+
+
+class _Worker:
+    """Puts (itself, answer) on the queue for each job, and (itself, None) when its process has ended."""
+
+    def __init__(self, threads: int, answers: queue.SimpleQueue[Any]) -> None:
+        self.ready = False
+        package_parent = str(Path(__file__).absolute().parents[2])
+        paths = [entry for entry in sys.path if isinstance(entry, str) and entry]
+        environment = {**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(threads))}
+        environment["LAPGM_WORKER_PATH"] = json.dumps(
+            paths if package_parent in paths else [package_parent, *paths]
+        )
+        self._process: Any = subprocess.Popen(
+            [python_executable(), "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        self._listener = threading.Thread(target=self._listen, args=(answers,), daemon=True)
+        self._listener.start()
+
+    def send(self, job: Job) -> None:
+        with suppress(OSError):  # a dead worker is reported by its listener
+            self._process.stdin.write(base64.b64encode(pickle.dumps((job, __version__))) + b"\n")
+            self._process.stdin.flush()
+
+    def stop(self) -> int:
+        # Closing its input, unlike a signal, also reaches an interpreter behind Slicer's launcher.
+        with suppress(OSError):
+            self._process.stdin.close()
+        try:
+            self._process.wait(timeout=5)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+        self._listener.join(timeout=5)
+        return self._process.wait()
+
+    def _listen(self, answers: queue.SimpleQueue[Any]) -> None:
+        with self._process.stdout as lines, suppress(OSError, ValueError):
+            for line in lines:
+                if line.startswith(MARK):
+                    if self.ready:
+                        answers.put((self, json.loads(line[len(MARK) :])))
+                    self.ready = True
+        answers.put((self, None))

@@ -1,0 +1,90 @@
+"""Writes the batch's two reports: a page to look at and a table to analyse."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+from .._errors import LapGMError
+from .._files.atomic import replacing
+from .._files.problems import writing
+from .._settings import Settings
+from .cases import Cohort
+from .ledger import Ledger
+from .page import GENERATOR, page
+from .review import FAILED, Outcome, Reviewed, review
+
+REPORT_FILES = ("report.html", "report.csv")
+COLUMNS = (
+    "case", "status", "check", "error", "warnings", "field_min", "field_max", "converged", "iterations",
+    "device", "sequence", "input", "series_instance_uid", "normalized", "scale", "offset",
+    "total_variation_before", "total_variation_after",
+)  # fmt: skip
+
+
+def check_report_targets(folder: Path, source: Path, overwrite: bool) -> None:
+    """Refuse to replace somebody else's report.html or report.csv."""
+    for name, mark in zip(REPORT_FILES, (GENERATOR, ",".join(COLUMNS[:3]))):
+        path = folder / name
+        with writing(path):
+            if not path.is_file():
+                continue
+            if path.samefile(source):
+                raise LapGMError(f"{path} is the manifest, and would be replaced by the report. Rename it.")
+            with open(path, encoding="utf-8", errors="replace") as file:
+                if not overwrite and mark not in file.read(1000):
+                    raise LapGMError(f"{path} is not a LapGM report. Move it away, or add --overwrite.")
+
+
+def write_report(
+    outcomes: list[Outcome], cohort: Cohort, ledger: Ledger, settings: Settings
+) -> tuple[Path, list[str]]:
+    """Returns the page's path and the names of the cases to check."""
+    cases, comparisons = review(outcomes, ledger)
+    html_path, csv_path = (ledger.output_dir / name for name in REPORT_FILES)
+    with replacing(html_path) as partial, open(partial, "w", encoding="utf-8", errors="replace") as file:
+        file.writelines(page(cases, comparisons, cohort.notices, settings, ledger))
+    # The byte-order mark makes Excel read accents correctly.
+    with (
+        replacing(csv_path) as partial,
+        open(partial, "w", encoding="utf-8-sig", errors="replace", newline="") as file,
+    ):
+        writer = csv.DictWriter(file, COLUMNS)
+        writer.writeheader()
+        for case in cases:
+            writer.writerows({name: _cell(value) for name, value in row.items()} for row in _rows(case))
+    return html_path, [case.outcome.name for case in cases if case.doubts]
+
+
+def _rows(case: Reviewed) -> Iterator[dict[str, object]]:
+    outcome, figures = case.outcome, case.figures
+    shared: dict[str, object] = {"case": outcome.name, "status": "failed", "error": outcome.error}
+    if outcome.status != FAILED:
+        shared.update(
+            status="corrected",
+            check="yes" if case.doubts else "no",
+            warnings=" ".join([*case.doubts, *figures["notices"]]),
+            field_min=figures["field_range"][0],
+            field_max=figures["field_range"][1],
+            converged="yes" if figures["converged"] else "no",
+            iterations=figures["iterations"],
+            device=figures["device"],
+        )
+    if not outcome.case.inputs.sequences:
+        yield shared
+    for index, (source, kind) in enumerate(zip(outcome.case.inputs.sequences, outcome.case.kinds)):
+        row = {**shared, "sequence": kind, "input": source.label, "series_instance_uid": source.series_uid}
+        if figures:
+            row["normalized"] = outcome.outputs[index]
+            row.update({name: figures["sequences"][index][name] for name in ("scale", "offset")})
+        yield {**row, **dict(zip(COLUMNS[-2:], case.variation.get(index, ())))}
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return f"{value:.6g}"
+    # A spreadsheet would run text that starts like a formula. Where it splits at semicolons or tabs,
+    # a cell could also start in the middle of ours.
+    pieces = " ".join(value.split()).split(";")
+    return ";".join("'" + piece if piece.lstrip(' "')[:1] in tuple("=+-@") else piece for piece in pieces)

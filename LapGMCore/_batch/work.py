@@ -1,0 +1,72 @@
+"""One case, from files to files. The same function runs in a worker process and on Dask."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._errors import Cancelled, LapGMError
+from .._files.correction import Correction, correct_inputs, read_inputs, write_outputs
+from .._files.job import Job
+from .._files.picture import png, triptych, usual_axis
+from .._files.problems import cause
+from .._version import __version__
+from .ledger import content_hash, stamp
+
+QUANTILES = np.linspace(0, 1, 401)
+PICTURE_SIZE = 192
+
+
+def run_case(job: Job, version: str, cancel: Callable[[], bool] | None = None) -> dict[str, Any]:
+    """What `Ledger.finish` stores, or ``{"error": reason}``. Only cancellation raises."""
+    if version != __version__:
+        return {
+            "error": f"The worker has LapGMSlicer {__version__}, not {version}. Install the same release."
+        }
+    try:
+        done = {"stamp": stamp(job.inputs), "content": content_hash(job.inputs)}
+        correction = correct_inputs(job, read_inputs(job), cancel=cancel)
+        review = _review(correction)
+        write_outputs(job, correction, cancel)
+    except Cancelled:
+        raise
+    except LapGMError as error:
+        return {"error": str(error)}
+    except MemoryError:
+        return {"error": "Out of memory. Use fewer --jobs, or crop the scan."}
+    except Exception as error:
+        detail = cause(error) if isinstance(error, OSError) else error
+        return {"error": f"Unexpected {type(error).__name__}: {detail}"}
+    return {**done, "review": review}
+
+
+def _review(correction: Correction) -> dict[str, Any]:
+    """All that the report needs of a case, in a few kilobytes besides the pictures."""
+    fit, first = correction.result.fit, correction.scans[0].volume
+    panels = triptych(first, correction.result.bias, usual_axis(first), PICTURE_SIZE)
+    sequences = []
+    for index, (scale, offset) in enumerate(correction.rescalings):
+        before, after = (np.quantile(values, QUANTILES) for values in fit.intensities(index))
+        quantiles = {"before": _packed(before), "after": _packed(after * scale + offset)}
+        sequences.append({"scale": float(scale), "offset": float(offset), **quantiles})
+    return {
+        "field_range": [float(value) for value in fit.field_range],
+        "converged": bool(fit.convergence.converged),
+        "iterations": int(fit.convergence.iterations),
+        "device": fit.device,
+        "warnings": list(correction.result.warnings),
+        "notices": correction.notices,
+        "sequences": sequences,
+        "pictures": [base64.b64encode(png(panel)).decode() for panel in panels],
+    }
+
+
+def _packed(values: np.ndarray) -> str:
+    return base64.b64encode(values.astype("<f4").tobytes()).decode()
+
+
+def unpacked(text: str) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text), "<f4")

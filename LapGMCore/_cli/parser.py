@@ -1,0 +1,91 @@
+"""The commands and their flags.
+
+No flag may be one that Slicer, its launcher or Qt takes for itself, such as --name, --session or --style.
+"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from .._version import __version__
+from .command import add_settings_flags
+from .terminal import complain
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        complain(f"error: {message} (see {self.prog} --help)")
+        raise SystemExit(2)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # Abbreviations are off: one could hit a flag of Qt's, or stop working when a flag is added.
+    parser = _Parser(
+        prog="lapgm",
+        description="Remove coil shading from MR scans and normalise their intensities.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lapgm {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary, add_flags in (
+        ("correct", "Correct the sequences of one exam with one shared field.", _correct_flags),
+        ("batch", "Correct and normalise a cohort, and report which results to check.", _batch_flags),
+        ("demo", "Simulate a shaded scan, correct it and draw the result.", _demo_flags),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_flags(command)
+        add_settings_flags(command)
+    return parser
+
+
+def _correct_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=_path,
+        metavar="IN",
+        help="NIfTI, NRRD, MetaImage, or a DICOM folder or file",
+    )
+    add("--output-dir", required=True, type=_path, metavar="DIR", help="where to write; created if missing")
+    add("--mask", type=_path, metavar="FILE", help="fit only where this image is not zero")
+    add("--roi", type=_path, metavar="FILE", help="normalise by the mean where this image is not zero")
+    add("--overwrite", action="store_true", help="replace existing outputs (never an input)")
+
+
+def _batch_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "input",
+        type=_path,
+        metavar="INPUT",
+        help="folder of scans, DICOM tree, BIDS data set or CSV manifest",
+    )
+    add("--output-dir", type=_path, metavar="DIR", help="where to write; needed except with --dry-run")
+    add("--dry-run", action="store_true", help="list the cases and write nothing")
+    add("--group", action="store_true", help="fit each folder, DICOM study or BIDS session as one case")
+    add("--match", metavar="PATTERN", help="take only scans whose names match, such as '*T1*'")
+    add("--overwrite", action="store_true", help="redo finished cases and replace files that are in the way")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", type=_job_count, default=1, metavar="N", help="cases to run at once (default: 1)")
+    where("--scheduler", metavar="ADDRESS", help="run the cases on the Dask cluster at this address")
+
+
+def _demo_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--output-dir", type=_path, default="lapgm-demo", metavar="DIR", help="default: %(default)s"
+    )
+
+
+def _path(word: str) -> Path:
+    if not word:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(word)
+
+
+def _job_count(word: str) -> int:
+    if not word.isdecimal() or int(word) < 1:
+        raise argparse.ArgumentTypeError(f"{word!r} is not a whole number from 1 up")
+    return int(word)
