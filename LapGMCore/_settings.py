@@ -16,7 +16,7 @@ NORMALIZATIONS = ("tissue", "mu_star", "max", "zscore", "roi")
 
 # What a setting left at None means under each preset.
 PRESETS: dict[str, dict[str, Any]] = {
-    "default": {"tau": 1.0, "alpha": 3.0, "n_classes": 8, "max_iterations": 60, "tolerance": 1e-3},
+    "default": {"tau": 1.0, "alpha": 2.5, "n_classes": 8, "max_iterations": 60, "tolerance": 1e-3},
     "paper": {"tau": 1e-4, "alpha": 0.5, "n_classes": 6, "max_iterations": 60, "tolerance": 1e-3},
 }
 
@@ -47,7 +47,7 @@ class Settings:
     n_classes: int | None = _setting(None, "number of tissue classes, K", type=int, range=(1, 32))
     max_iterations: int | None = _setting(None, "most EM rounds to run", type=int, range=(1, 10_000))
     tolerance: float | None = _setting(
-        None, "stop once a round changes the log field by less than this (RMS)", type=float, range=(0, 1)
+        None, "stop once the log field moves less than this per round (RMS)", type=float, range=(0, 1)
     )
     cylinder_axis: str | int = _setting(
         "head-foot", "axis of the alpha cylinder: a patient axis, or an array axis of the first image",
@@ -84,8 +84,13 @@ class Settings:
 
     def resolved(self) -> Settings:
         """A copy with the preset's values in place of None."""
-        preset = PRESETS[self.preset]
-        return replace(self, **{name: preset[name] for name in preset if getattr(self, name) is None})
+        return replace(self, **{name: effective(self, name) for name in PRESETS[self.preset]})
+
+
+def effective(settings: Settings, name: str) -> Any:
+    """A setting that the preset supplies when it is None."""
+    value = getattr(settings, name)
+    return PRESETS[settings.preset][name] if value is None else value
 
 
 def with_changes(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:

@@ -68,3 +68,15 @@ def corners(shape: tuple[int, ...]) -> np.ndarray:
 def transformed(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(..., 3) points under a 4x4 affine matrix."""
     return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def overlap(first: Volume, second: Volume) -> bool:
+    """Whether two fields of view share any space: they do unless a plane separates them."""
+    boxes = [transformed(volume.affine, corners(volume.shape)) for volume in (first, second)]
+    edges = [*(first.affine[:3, :3] / first.spacing).T, *(second.affine[:3, :3] / second.spacing).T]
+    for one, other in itertools.combinations(edges, 2):
+        normal = np.cross(one, other)
+        a, b = (box @ normal for box in boxes)
+        if np.linalg.norm(normal) > 1e-6 and (a.max() <= b.min() or b.max() <= a.min()):
+            return False
+    return True

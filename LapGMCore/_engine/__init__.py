@@ -1,0 +1,1 @@
+"""The numerics. Everything from the samples onward runs on an array namespace, ``xp``."""

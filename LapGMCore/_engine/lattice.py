@@ -1,0 +1,112 @@
+"""Read images on a sparse lattice of small blocks, so that the fit's cost ignores the voxel count."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._volume import Volume, transformed
+
+# Stands in for the unknown variation of a block's unusable voxels.
+_UNUSABLE_VARIANCE = 0.1**2
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Blocks of the main image's grid, which may reach beyond it to cover other sequences.
+
+    Along each axis a block holds the voxels ``start + offset``.
+    """
+
+    main: Volume
+    starts: tuple[np.ndarray, ...]
+    offsets: tuple[tuple[int, ...], ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(start) for start in self.starts)
+
+    @property
+    def centers(self) -> tuple[np.ndarray, ...]:
+        """Per axis, the blocks' centres as indices of the main image."""
+        return tuple(start + np.mean(offset) for start, offset in zip(self.starts, self.offsets))
+
+    def voxels(self, volume: Volume) -> Iterator[np.ndarray]:
+        """For each place in a block, that voxel of every block; zero outside the volume."""
+        for offset in itertools.product(*self.offsets):
+            yield voxels_on(self.main, volume, [start + step for start, step in zip(self.starts, offset)])
+
+
+def spread_lattice(
+    main: Volume, low: np.ndarray, high: np.ndarray, step: float, offsets: Sequence[tuple[int, ...]]
+) -> Lattice:
+    """Blocks about ``step`` mm apart between two voxel indices, at most one per voxel."""
+    starts, kept = [], []
+    for first, last, size, offset in zip(low, high, main.spacing, offsets):
+        offset = offset if last - first > 2 * offset[-1] else (0,)
+        span = int(last - first - offset[-1])
+        count = min(span, max(2, round(span * size / step))) + 1
+        starts.append(np.rint(np.linspace(first, first + span, count)).astype(np.intp))
+        kept.append(offset)
+    return Lattice(main, tuple(starts), tuple(kept))
+
+
+def step_for(lengths: np.ndarray, spacing: np.ndarray, count: float) -> float:
+    """The step in mm that fills a box with about ``count`` points, given that none can split a voxel."""
+    step = float(lengths.max())
+    while step > spacing.min() and np.prod(np.maximum(lengths / np.maximum(step, spacing), 1)) < count:
+        step *= 0.98
+    return step
+
+
+def voxels_on(grid: Volume, volume: Volume, axes: Sequence[np.ndarray]) -> np.ndarray:
+    """The nearest voxels of ``volume`` on the product of three lists of ``grid``'s indices; zero outside it."""
+    array = volume.array
+    if volume is grid or grid.same_grid(volume):
+        index = list(np.ix_(*axes))
+    else:
+        k, j, i = np.ix_(*axes)
+        rows = np.linalg.solve(volume.affine, grid.affine)[:3]
+        # The nudge sends exact ties one way, whatever rounding the headers carry.
+        index = [np.floor(a * k + b * j + (c * i + d + 0.501)).astype(np.intp) for a, b, c, d in rows]
+    within = [np.clip(wanted, 0, n - 1) for wanted, n in zip(index, array.shape)]
+    found = array[tuple(within)]
+    for wanted, got in zip(index, within):
+        if (wanted != got).any():
+            found = np.where(wanted == got, found, array.dtype.type(0))
+    return found
+
+
+def log_moments(lattice: Lattice, volume: Volume, mask: Volume | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's mean and variance of log intensity over its usable voxels; NaN where it has none."""
+    count, total, squares = np.zeros((3, *lattice.shape), np.float32)
+    masks = itertools.repeat(None) if mask is None else lattice.voxels(mask)
+    for voxels, inside in zip(lattice.voxels(volume), masks):
+        usable = (voxels > 0) & (voxels < np.inf)
+        if inside is not None:
+            usable &= is_inside(inside)
+        exact = np.result_type(voxels.dtype, np.float32)
+        logs = np.log(np.where(usable, voxels, 1).astype(exact, copy=False)).astype(np.float32, copy=False)
+        count += usable
+        total += logs
+        squares += logs * logs
+    with np.errstate(invalid="ignore"):
+        mean = total / count
+        variance = np.maximum(squares / count - mean * mean, 0)
+    size = float(np.prod([len(offset) for offset in lattice.offsets]))
+    return mean, variance + _UNUSABLE_VARIANCE * (1 - count / size)
+
+
+def is_inside(mask: np.ndarray) -> np.ndarray:
+    """Non-zero means inside, whatever the label; NaN does not."""
+    return (mask > 0) | (mask < 0) if mask.dtype.kind == "f" else mask != 0
+
+
+def index_bounds(main: Volume, volume: Volume, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last main-image indices within the box around some of ``volume``'s indices."""
+    moved = transformed(np.linalg.solve(main.affine, volume.affine), points)
+    low = np.ceil(moved.min(axis=0) - 0.01).astype(np.intp)
+    return low, np.maximum(low, np.floor(moved.max(axis=0) + 0.01).astype(np.intp))

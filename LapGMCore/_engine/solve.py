@@ -1,0 +1,105 @@
+"""From samples to a field and a mixture, on one device."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._settings import Settings, effective
+from .._volume import Volume
+from .cylinder import custom_weights, published_weights, rim_weights
+from .device import to_host
+from .em import Convergence, Estimate, run_em
+from .evidence import gather_evidence
+from .field import Field, extended
+from .mixture import Mixture
+from .model import Model
+from .samples import Samples
+from .spaces import CosineBox, CurvatureSpace, FieldSpace, GridSpace
+from .start import SlopeFit, Start
+
+Tick = Callable[[float], None]
+_START_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Solution:
+    """On the host. The field's scale is arbitrary, and the mixture's means go with it."""
+
+    field: Field
+    mixture: Mixture
+    convergence: Convergence
+
+
+class Solver:
+    """Fits one set of samples, and keeps the work that tau, alpha and K do not change."""
+
+    def __init__(self, xp: Any, samples: Samples, model: Model) -> None:
+        self._xp, self._samples, self._model = xp, samples, model
+        self._evidence = gather_evidence(xp, samples, model)
+        self._box = CosineBox(samples, model)
+        self._start: tuple[object, Start] | None = None
+        self._disagreement: np.ndarray | None = None
+
+    def solve(self, settings: Settings, weights: Volume | None, tick: Tick) -> Solution:
+        xp, samples, model, evidence = self._xp, self._samples, self._model, self._evidence
+        alpha, tau = effective(settings, "alpha"), effective(settings, "tau")
+        space: FieldSpace
+        if model.voxel_grid:
+            h = custom_weights(weights) if weights else published_weights(samples, settings, alpha)
+            space = GridSpace(xp, samples, h, tau)
+            first = xp.zeros(space.shape, dtype=model.dtype)
+        else:
+            start = self._starting_field(settings, lambda done: tick(_START_SHARE * done))
+            h = custom_weights(weights) if weights else rim_weights(samples, settings, alpha, model.rim)
+            space = CurvatureSpace(xp, self._box, h, self._stiffness(start.amplitude) / tau, model)
+            first = start.coefficients
+        tick(_START_SHARE)
+        estimate = Estimate(xp, evidence, space, first, settings, model)
+        convergence = run_em(
+            xp, estimate, settings, model, lambda done: tick(_START_SHARE + (1 - _START_SHARE) * done)
+        )
+
+        if model.voxel_grid:
+            log_field, nodes = estimate.coefficients, samples.lattice.centers
+        else:
+            # Centred, so that the zeros outside the foreground lie within the fitted range.
+            level = estimate.field.mean()
+            centered = estimate.coefficients.copy()
+            centered[0, 0, 0] -= level
+            fitted = evidence.on_lattice(xp, estimate.field - level)
+            inside = evidence.on_lattice(xp, xp.ones_like(estimate.field))
+            log_field, nodes = extended(xp, self._box, centered, fitted, inside)
+            log_field += level
+        values = to_host(xp, xp.exp(log_field).astype(xp.float32))
+        found = estimate.classes.mixture
+        pi, mu, sigma = (to_host(xp, part) for part in (found.pi, found.mu, found.sigma))
+        field = Field(np.ascontiguousarray(values), nodes, samples.lattice.main.affine)
+        return Solution(field, Mixture(pi, mu + evidence.offsets, sigma), convergence)
+
+    def disagreement(self, tick: Tick) -> np.ndarray:
+        """Per sequence, how far its own shading is from the shared start, whatever the settings."""
+        if self._disagreement is None:
+            start = self._starting_field(Settings(), tick)
+            self._disagreement = self._slope_fit(Settings()).disagreement(start, tick)
+        return self._disagreement
+
+    def _starting_field(self, settings: Settings, tick: Tick) -> Start:
+        cylinder = (settings.cylinder_axis, settings.cylinder_center, settings.cylinder_semi_axes)
+        if self._start is None or self._start[0] != cylinder:
+            self._start = cylinder, self._slope_fit(settings).shared(tick)
+        return self._start[1]
+
+    def _slope_fit(self, settings: Settings) -> SlopeFit:
+        h = rim_weights(self._samples, settings, self._model.start_alpha, self._model.rim)
+        return SlopeFit(self._xp, self._evidence, self._box, h, self._model)
+
+    def _stiffness(self, amplitude: float) -> float:
+        """A weak field is also a gently curved one, so what little the start found argues for stiffness."""
+        model = self._model
+        weakness = np.hypot(model.typical_bias, model.least_bias) / np.hypot(amplitude, model.least_bias)
+        sequences = len(self._samples.levels)
+        return float(model.stiffness * sequences**model.sequence_power * weakness**model.bias_power)
