@@ -94,7 +94,7 @@ class Result:
         return images
 
     def labels(self) -> Any:
-        """Each voxel's likeliest class as uint8: 1 to K in the order of `mixture`, 0 outside the foreground."""
+        """Each voxel's likeliest class as uint8: 1 to K as in `mixture`, 0 outside the foreground."""
         labels = np.zeros(self._exam.volumes[0].shape, np.uint8)
         for places, posteriors in self._posterior_chunks():
             labels.reshape(-1)[places] = posteriors.argmax(axis=0) + 1

@@ -36,7 +36,7 @@ def field_warnings(fit: Fit, names: Sequence[str], disagreement: np.ndarray) -> 
         )
     if disagreement.max() > _MOST_DISAGREEMENT:
         yield (
-            f"The sequences do not seem to share one field: the shading of {names[disagreement.argmax()]} "
+            f"The sequences do not seem to share one field: the shading of {names[int(disagreement.argmax())]} "
             f"differs by about {disagreement.max():.0%}. Correct them separately."
         )
     low, high = fit.field_range

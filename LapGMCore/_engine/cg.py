@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .separable import Array
+from .products import Array
 
 # Turns 0/0 at an exact solution into a step of zero, with no test that a GPU would have to wait for.
 _TINY = 1e-30

@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._errors import Cancelled, LapGMError
-from .separable import Array
+from .products import Array
 
 T = TypeVar("T")
 

@@ -17,7 +17,7 @@ from .evidence import Evidence
 from .kmeans import kmeans
 from .mixture import Groups, Mixture
 from .model import Model
-from .separable import Array
+from .products import Array
 from .spaces import FieldSpace
 
 # Single steps are small both at the end and while momentum builds, so judge by several.

@@ -9,8 +9,8 @@ import numpy as np
 
 from .mixture import Groups, group_samples
 from .model import Model
+from .products import Array
 from .samples import Samples
-from .separable import Array
 
 _MOST_GROUPS = 8
 

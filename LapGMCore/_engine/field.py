@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +13,15 @@ import numpy as np
 from .._volume import Volume, corners, transformed
 from .device import to_host
 from .lattice import step_for
-from .separable import Array, along_axes, interpolation
+from .products import Array
+from .separable import along_axes
 from .spaces import CosineBox
 
 _NODES_PER_COSINE = 3
 _MOST_OBLIQUE_POINTS = 250_000
 # In body radii: how far beyond the foreground the fit is trusted, and how wide the average is after that.
-_TRUSTED_REACH = 0.12
-_AVERAGE_REACH = 0.08
+_TRUSTED_REACH = 0.17
+_AVERAGE_REACH = 0.06
 # How far the log field may leave the range that it has on the foreground.
 _OVERSHOOT = 0.15
 
@@ -37,17 +39,29 @@ class Field:
 
     def at_indices(self, axes: Sequence[np.ndarray], xp: Any = np) -> np.ndarray:
         """On the product of three index lists."""
-        matrices = [xp.asarray(interpolation(n, a).astype(np.float32)) for n, a in zip(self.nodes, axes)]
-        return to_host(xp, along_axes(matrices, xp.asarray(self.values)))
+        (below, above, share), rows, columns = (_neighbours(n, a) for n, a in zip(self.nodes, axes))
+        rows, columns = ([xp.asarray(part) for part in parts] for parts in (rows, columns))
+        values, shares = xp.asarray(self.values), xp.asarray(share)[:, None, None]
+
+        @functools.lru_cache(maxsize=2)
+        def plane(index: int) -> Array:
+            return _blend(_blend(values[index], *columns, axis=1), rows[0], rows[1], rows[2][:, None], axis=0)
+
+        # Between two node planes at a time, so that the work stays in the cache and needs no spare volume.
+        field = xp.empty([len(axis) for axis in axes], dtype=xp.float32)
+        starts = np.flatnonzero(np.diff(below, prepend=-1)).tolist()
+        for start, stop in zip(starts, [*starts[1:], len(below)]):
+            lower, upper = plane(int(below[start])), plane(int(above[start]))
+            xp.multiply(shares[start:stop], upper - lower, out=field[start:stop])
+            field[start:stop] += lower
+        return to_host(xp, field)
 
     def at_points(self, points: np.ndarray) -> np.ndarray:
         """At (..., 3) patient positions."""
         indices = np.moveaxis(transformed(np.linalg.inv(self.affine), points), -1, 0)
         choices = []
         for nodes, wanted, stride in zip(self.nodes, indices, np.divide(self.values.strides, 4).astype(int)):
-            place = np.interp(wanted, nodes, np.arange(len(nodes)))
-            below = place.astype(np.intp)
-            above, share = np.minimum(below + 1, len(nodes) - 1), (place - below).astype(np.float32)
+            below, above, share = _neighbours(nodes, wanted)
             choices.append([(below * stride, 1 - share), (above * stride, share)])
         flat = self.values.reshape(-1)
         total = np.zeros(points.shape[:-1], np.float32)
@@ -71,29 +85,43 @@ class Field:
         return Field(self.at_points(points), nodes, volume.affine).at_indices(voxels, xp)
 
 
+def _neighbours(nodes: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes on either side of each position, and the upper one's share."""
+    place = np.interp(positions, nodes, np.arange(len(nodes)))
+    below = place.astype(np.intp)
+    return below, np.minimum(below + 1, len(nodes) - 1), (place - below).astype(np.float32)
+
+
+def _blend(values: Array, below: Array, above: Array, share: Array, axis: int) -> Array:
+    lower = values.take(below, axis=axis)
+    return lower + share * (values.take(above, axis=axis) - lower)
+
+
 def extended(
     xp: Any, box: CosineBox, coefficients: Array, fitted: Array, foreground: Array
 ) -> tuple[Array, tuple[np.ndarray, ...]]:
     """The log field at nodes that fill the box, tamed where there were no data, and those nodes.
 
     Near the foreground and across holes in it, the fit stands. Further out it fades to an average of the
-    nearest fitted values. ``fitted`` is the field on the sample lattice, zero outside ``foreground``.
+    nearest trusted values. ``fitted`` is the field at the samples and ``foreground`` marks their lattice.
     """
 
-    def upload(matrices: Any) -> list[Array]:
+    def upload(matrices: Iterable[np.ndarray]) -> list[Array]:
         return [xp.asarray(matrix.astype(np.float32)) for matrix in matrices]
 
-    nodes = tuple(box.midpoints([1 if n == 1 else _NODES_PER_COSINE * n for n in box.shape]))
-    gaps = [np.abs(n[:, None] - c) * scale for n, c, scale in zip(nodes, box.centers, box.scale)]
-    gaps = [gap - gap.min() for gap in gaps]
-    # Long tails keep the average defined, in single precision, however far a node is from the body.
-    wide = upload(1e-9 + 1 / np.cosh(np.minimum(gap / _AVERAGE_REACH, 30)) for gap in gaps)
-    average = along_axes(wide, fitted) / along_axes(wide, foreground)
-    near = [1e-9 + np.exp(-0.5 * np.minimum(gap / _TRUSTED_REACH, 10) ** 2) for gap in gaps]
-    support = along_axes(upload(kernel / kernel.sum(axis=1).max() for kernel in near), foreground)
-    trust = xp.minimum(support / (0.1 * support.max()), 1)
-    trust = trust * trust * (3 - 2 * trust)
-    field = average + trust * (along_axes(upload(box.basis(nodes)), coefficients) - average)
+    def kernels(sources: Sequence[np.ndarray], shape: Callable[[np.ndarray], np.ndarray]) -> list[Array]:
+        gaps = [np.abs(n[:, None] - source) * scale for n, source, scale in zip(nodes, sources, box.scale)]
+        # The floor keeps averages defined, in single precision, however far a node is from the body.
+        return upload(1e-9 + shape(gap - gap.min()) for gap in gaps)
 
-    inside = xp.clip(field, fitted.min(), fitted.max())
-    return inside + _OVERSHOOT * xp.tanh((field - inside) / _OVERSHOOT), nodes
+    nodes = tuple(box.midpoints([1 if n == 1 else _NODES_PER_COSINE * n for n in box.shape]))
+    field = along_axes(upload(box.basis(nodes)), coefficients)
+    within = xp.clip(field, fitted.min(), fitted.max())
+    field = within + _OVERSHOOT * xp.tanh((field - within) / _OVERSHOOT)
+
+    support = along_axes(kernels(box.centers, lambda gap: np.exp(-((gap / _TRUSTED_REACH) ** 2))), foreground)
+    trust = xp.clip(support * (10 / support.max()) - 0.1, 0, 1)
+    trust = trust * trust * (3 - 2 * trust)
+    average = kernels(nodes, lambda gap: 1 / np.cosh(np.minimum(gap / _AVERAGE_REACH, 30)))
+    beyond = along_axes(average, trust * field) / along_axes(average, trust)
+    return beyond + trust * (field - beyond), nodes

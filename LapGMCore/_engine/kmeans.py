@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .separable import Array
+from .products import Array
 
 _ROUNDS = 12
 

@@ -56,24 +56,23 @@ def spread_lattice(
 
 def step_for(lengths: np.ndarray, spacing: np.ndarray, count: float) -> float:
     """The step in mm that fills a box with about ``count`` points, given that none can split a voxel."""
-    step = float(lengths.max())
-    while step > spacing.min() and np.prod(np.maximum(lengths / np.maximum(step, spacing), 1)) < count:
-        step *= 0.98
-    return step
+    steps = np.geomspace(lengths.max(), spacing.min(), 1000)
+    points = np.maximum(lengths / np.maximum(steps[:, None], spacing), 1).prod(axis=1)
+    return float(steps[min(int(np.searchsorted(points, count)), len(steps) - 1)])
 
 
 def voxels_on(grid: Volume, volume: Volume, axes: Sequence[np.ndarray]) -> np.ndarray:
-    """The nearest voxels of ``volume`` on the product of three lists of ``grid``'s indices; zero outside it."""
+    """The nearest voxels of ``volume`` on the product of three lists of ``grid`` indices; 0 outside."""
     array = volume.array
-    if volume is grid or grid.same_grid(volume):
-        index = list(np.ix_(*axes))
-    else:
-        k, j, i = np.ix_(*axes)
+    aligned = volume is grid or grid.same_grid(volume)
+    k, j, i = index = list(np.ix_(*axes))
+    if not aligned:
         rows = np.linalg.solve(volume.affine, grid.affine)[:3]
         # The nudge sends exact ties one way, whatever rounding the headers carry.
         index = [np.floor(a * k + b * j + (c * i + d + 0.501)).astype(np.intp) for a, b, c, d in rows]
-    within = [np.clip(wanted, 0, n - 1) for wanted, n in zip(index, array.shape)]
-    found = array[tuple(within)]
+    k, j, i = within = [np.clip(wanted, 0, n - 1) for wanted, n in zip(index, array.shape)]
+    # Copying whole rows and then picking from them is much quicker than picking single voxels.
+    found = array[k[:, :, 0], j[:, :, 0]].take(i.ravel(), axis=2) if aligned else array[k, j, i]
     for wanted, got in zip(index, within):
         if (wanted != got).any():
             found = np.where(wanted == got, found, array.dtype.type(0))

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .separable import Array
+from .products import Array, row_products, times_columns
 
 # Keeps a class without samples defined; it then stays where it is.
 _PHANTOM_WEIGHT = 1e-9
@@ -122,7 +122,7 @@ def m_step(
     """The mixture that best explains samples with (K, n) class weights, its deviations within ``bounds``."""
     old = classes.mixture
     m = old.mu.shape[1]
-    sums = xp.stack([weighted[:, run] @ table[:, run].T for run in groups.runs]).astype(xp.float64)
+    sums = xp.stack([row_products(xp, weighted[:, run], table[:, run]) for run in groups.runs])
     count, first = sums[..., 0], sums[..., 1 : m + 1]
     second = xp.empty((*count.shape, m, m), dtype=xp.float64)
     row = m + 1
@@ -168,5 +168,7 @@ def _bounded(xp: Any, sigma: Array, bounds: tuple[float, float]) -> Array:
 def _per_group(xp: Any, matrices: Array, columns: Array, groups: Groups) -> Array:
     """Multiply each group's columns by that group's matrix."""
     matrices = matrices.astype(columns.dtype)
-    products = [matrices[g] @ columns[:, run] for g, run in enumerate(groups.runs)]
-    return products[0] if len(products) == 1 else xp.concatenate(products, axis=1)
+    products = xp.empty((matrices.shape[1], columns.shape[1]), dtype=columns.dtype)
+    for group, run in enumerate(groups.runs):
+        times_columns(xp, matrices[group], columns[:, run], products[:, run])
+    return products

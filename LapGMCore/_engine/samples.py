@@ -13,7 +13,7 @@ from .foreground import signal_threshold, without_specks
 from .lattice import Lattice, index_bounds, is_inside, log_moments, spread_lattice, step_for
 from .model import Model
 
-_SURVEY_POINTS = 30_000
+_SURVEY_POINTS = 15_000
 # A sparse foreground must not buy its samples with an ever larger lattice.
 _MOST_POINTS_PER_SAMPLE = 4
 _FEWEST_SAMPLES = 8

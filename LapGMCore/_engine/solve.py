@@ -66,14 +66,8 @@ class Solver:
         if model.voxel_grid:
             log_field, nodes = estimate.coefficients, samples.lattice.centers
         else:
-            # Centred, so that the zeros outside the foreground lie within the fitted range.
-            level = estimate.field.mean()
-            centered = estimate.coefficients.copy()
-            centered[0, 0, 0] -= level
-            fitted = evidence.on_lattice(xp, estimate.field - level)
             inside = evidence.on_lattice(xp, xp.ones_like(estimate.field))
-            log_field, nodes = extended(xp, self._box, centered, fitted, inside)
-            log_field += level
+            log_field, nodes = extended(xp, self._box, estimate.coefficients, estimate.field, inside)
         values = to_host(xp, xp.exp(log_field).astype(xp.float32))
         found = estimate.classes.mixture
         pi, mu, sigma = (to_host(xp, part) for part in (found.pi, found.mu, found.sigma))

@@ -8,9 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from .cylinder import Weights
+from .graph import directions, laplacian
 from .model import Model
+from .products import Array
 from .samples import Samples
-from .separable import Array, along_axes, cosines, ends, graph_laplacian, transposed
+from .separable import along_axes, cosines, transposed
 
 _MOST_COSINES = 20_000
 # Anatomy hardly changes across a thin slab, which so says as much about the field as one this thick.
@@ -61,8 +63,10 @@ class CosineBox:
         spans = self.lengths / self.scale
         return [low + span * (np.arange(n) + 0.5) / n for low, span, n in zip(self.low, spans, counts)]
 
-    def frequencies(self) -> list[np.ndarray]:
-        return list(np.ix_(*(np.pi * np.arange(n) / length for n, length in zip(self.shape, self.lengths))))
+    def eigenvalues(self) -> np.ndarray:
+        """Of minus the Laplacian, per cosine."""
+        k, j, i = np.ix_(*(np.pi * np.arange(n) / length for n, length in zip(self.shape, self.lengths)))
+        return k**2 + j**2 + i**2
 
 
 class CurvatureSpace:
@@ -84,7 +88,7 @@ class CurvatureSpace:
         self._from_nodes = transposed(self._to_nodes)
 
         strength = stiffness * box.lengths.prod() / box.sample_volume
-        eigenvalues = sum(frequency**2 for frequency in box.frequencies())
+        eigenvalues = box.eigenvalues()
         h = weights(nodes)
         typical = np.exp(np.log(h).mean())
         self._eigenvalues = upload(eigenvalues)
@@ -121,13 +125,14 @@ class GridSpace:
         self._xp = xp
         self.shape = samples.lattice.shape
         h = weights(samples.lattice.centers) / tau
-        self._edge_weights = [xp.asarray(h[ends(axis)[0]]) for axis in range(3)]
+        self._edges = directions(self.shape)
+        self._edge_weights = [xp.asarray(edges.lower(h.reshape(-1)) * edges.exists) for edges in self._edges]
         self._root = xp.asarray((h**-0.5).astype(np.float32))
         bases = [cosines((np.arange(n) + 0.5) / n, n) / np.sqrt(n) for n in self.shape]
         self._from_cosines = [xp.asarray(basis.astype(np.float32)) for basis in bases]
         self._to_cosines = transposed(self._from_cosines)
-        spectra = np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in self.shape))
-        self._eigenvalues = xp.asarray(sum(spectra).astype(np.float32))
+        k, j, i = np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in self.shape))
+        self._eigenvalues = xp.asarray((k + j + i).astype(np.float32))
 
     def values(self, coefficients: Array) -> Array:
         return coefficients
@@ -136,7 +141,7 @@ class GridSpace:
         return values
 
     def penalty(self, coefficients: Array) -> Array:
-        return graph_laplacian(self._xp, coefficients, self._edge_weights)
+        return laplacian(self._xp, coefficients, self._edges, self._edge_weights)
 
     def preconditioner(self, d: Array) -> Callable[[Array], Array]:
         # Scaled by h^-1/2 on both sides, the system is close to one that cosines diagonalise.

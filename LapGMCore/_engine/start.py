@@ -15,8 +15,9 @@ import numpy as np
 from .cg import conjugate_gradients
 from .cylinder import Weights
 from .evidence import Evidence
+from .graph import directions, laplacian
 from .model import Model
-from .separable import Array, add_divergence, differences, ends, graph_laplacian
+from .products import Array
 from .spaces import CosineBox, CurvatureSpace
 
 
@@ -44,12 +45,18 @@ class SlopeFit:
         self._xp, self._evidence, self._model = xp, evidence, model
         self._steps = [float(step) for step in box.steps]
         self._space = CurvatureSpace(xp, box, weights, model.start_stiffness, model)
-        eigenvalues = np.broadcast_to(sum(frequency**2 for frequency in box.frequencies()), box.shape)
+        eigenvalues = box.eigenvalues()
         # Slopes say nothing about the constant; any finite entry keeps the preconditioner defined.
         self._spectrum = xp.asarray(np.maximum(eigenvalues, eigenvalues[eigenvalues > 0].min(), dtype="f4"))
-        self._levels = xp.stack([evidence.on_lattice(xp, row) for row in evidence.x])
-        self._present = xp.stack([evidence.on_lattice(xp, row) for row in evidence.present])
-        self._purity = evidence.on_lattice(xp, evidence.weights)
+        self._levels = xp.stack([evidence.on_lattice(xp, row).reshape(-1) for row in evidence.x])
+        self._present = xp.stack([evidence.on_lattice(xp, row).reshape(-1) for row in evidence.present])
+        self._directions = directions(evidence.shape)
+        purity = evidence.on_lattice(xp, evidence.weights).reshape(-1)
+        self._pair_weights = [
+            xp.minimum(way.lower(purity), way.upper(purity))
+            * xp.asarray(way.exists / self._steps[way.axis] ** 2)
+            for way in self._directions
+        ]
 
     def shared(self, tick: Callable[[float], None]) -> Start:
         """The field of all sequences. The edge scale narrows, so steep fields are not taken for edges."""
@@ -80,34 +87,35 @@ class SlopeFit:
     def _edges(self, sequences: slice) -> list[_Edges]:
         xp, found = self._xp, []
         levels, present = self._levels[sequences], self._present[sequences]
-        for axis, step in enumerate(self._steps):
-            lower, upper = ends(axis + 1)
-            both = present[lower] * present[upper]
+        for way, weight in zip(self._directions, self._pair_weights):
+            both = way.lower(present) * way.upper(present)
             count = both.sum(axis=0)
-            slopes = differences(levels, axis + 1) * both
-            mean = slopes.sum(axis=0) / xp.maximum(count, 1)
-            spread = (slopes * slopes).sum(axis=0) / xp.maximum(count, 1) - mean * mean
-            lower, upper = ends(axis)
-            weight = xp.minimum(count, 1) * xp.minimum(self._purity[lower], self._purity[upper]) / step**2
-            found.append(_Edges(mean, spread, weight))
+            slopes = way.differences(levels) * both
+            share = 1 / (count + 1e-9)
+            mean = slopes.sum(axis=0) * share
+            spread = (slopes * slopes).sum(axis=0) * share - mean * mean
+            found.append(_Edges(mean, spread, weight * count * share))
         return found
 
     def _improved(self, coefficients: Array, edges: list[_Edges], scale: float) -> Array:
         """One round of reweighted least squares."""
-        xp, space = self._xp, self._space
-        field = space.values(coefficients)
+        xp, space, shape = self._xp, self._space, self._evidence.shape
+        field = space.values(coefficients).reshape(-1)
         pull, density, weights = xp.zeros_like(field), xp.zeros_like(field), []
-        for axis, edge in enumerate(edges):
-            misfit = edge.mean - differences(field, axis)
-            weight = edge.weight * xp.exp(
-                xp.maximum((misfit * misfit + edge.spread) * (-0.5 / scale**2), -30)
-            )
-            add_divergence(pull, weight * misfit, axis)
-            density[ends(axis)[0]] += weight * (self._steps[axis] ** 2 / 3)
+        for way, edge in zip(self._directions, edges):
+            misfit = edge.mean - way.differences(field)
+            # Tukey's biweight, which like a Gaussian of this scale gives an edge no say at all.
+            closeness = 1 - (misfit * misfit + edge.spread) * (1 / (5 * scale**2))
+            closeness *= closeness > 0
+            weight = edge.weight * closeness * closeness
+            way.add_divergence(pull, weight * misfit)
+            density[: -way.stride] += weight * (self._steps[way.axis] ** 2 / 3)
             weights.append(weight)
         return coefficients + conjugate_gradients(
-            lambda c: space.penalty(c) + space.project(graph_laplacian(xp, space.values(c), weights)),
-            space.preconditioner(density + 1e-12, self._spectrum),
-            space.project(pull) - space.penalty(coefficients),
+            lambda c: (
+                space.penalty(c) + space.project(laplacian(xp, space.values(c), self._directions, weights))
+            ),
+            space.preconditioner(density.reshape(shape) + 1e-12, self._spectrum),
+            space.project(pull.reshape(shape)) - space.penalty(coefficients),
             self._model.start_steps,
         )

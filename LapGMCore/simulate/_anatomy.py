@@ -1,4 +1,4 @@
-"""Label maps of a head and of a trunk, different for each seed. Axes run foot-head, front-back, right-left."""
+"""Label maps of a head and a trunk that vary by seed. Axes run foot-head, front-back, right-left."""
 
 from __future__ import annotations
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.separable import along_axes
 from .._errors import LapGMError
 from ._anatomy import Tissue, body, head, ripples
 from ._coils import coil_field
@@ -32,6 +31,7 @@ PROTOCOLS = {
     "TE60": (3000, 60), "TR200": (200, 6), "TE150": (6000, 150), "TR1500": (1500, 35),
 }  # fmt: skip
 _TEXTURE = 0.015
+_BLUR = 0.14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,8 +127,13 @@ def spin_echo(labels: np.ndarray, relaxation: np.ndarray, tr: float, te: float) 
     """The image of labels whose rows of ``relaxation`` are (T1, T2, density), with mixed border voxels."""
     t1, t2, density = relaxation.T
     signal = (1000 * density * -np.expm1(-tr / t1) * np.exp(-te / t2)).astype(np.float32)
-    blurs = [np.eye(n) + 0.2 * (np.eye(n, k=1) + np.eye(n, k=-1)) for n in labels.shape]
-    return along_axes([(b / b.sum(axis=1, keepdims=True)).astype(np.float32) for b in blurs], signal[labels])
+    image = signal[labels]
+    for axis in range(3):
+        rows = np.moveaxis(image, axis, 0)
+        flow = _BLUR * (rows[1:] - rows[:-1])
+        rows[:-1] += flow
+        rows[1:] -= flow
+    return image
 
 
 def acquire(
