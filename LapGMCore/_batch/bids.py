@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -36,7 +37,7 @@ def scans_in(cohort: Cohort) -> list[Found]:
     found, others = [], 0
     patterns = ("sub-*/*/sub-*.nii*", "sub-*/ses-*/*/sub-*.nii*")
     paths = [path for pattern in patterns for path in cohort.source.glob(pattern)]
-    for path in sorted(paths, key=lambda path: natural_order(str(path))):
+    for path in sorted(paths, key=_by_session_then_suffix):
         if not path.name.lower().endswith((".nii", ".nii.gz")):
             continue
         relative = path.relative_to(cohort.source)
@@ -78,28 +79,42 @@ def derivative_outputs(folder: Path, sequences: Sequence[Source]) -> Outputs:
     return Outputs(corrected, normalized, bias, list(sidecars)[-1], sidecars)
 
 
-def check_output_folder(folder: Path, source: Path) -> None:
+def check_output_folder(folder: Path, source: Path, overwrite: bool) -> None:
     if not (folder / DESCRIPTION).exists():
         return
     description = _json_in(folder / DESCRIPTION)
     if _PIPELINE not in str(description.get("GeneratedBy")):
         raise LapGMError(f"{folder} holds another BIDS data set. Try {source / 'derivatives' / 'lapgm'}.")
+    if not overwrite and description.get("DatasetLinks") != _links(folder, source):
+        raise LapGMError(
+            f"{folder} derives from another data set. Choose another folder, or add --overwrite."
+        )
 
 
 def describe(folder: Path, source: Path, not_bids: Sequence[str]) -> None:
     """Write the files that make ``folder`` a derivative data set. What users have added to them stays."""
-    raw = "../.." if folder.resolve().parent.parent == source.resolve() else source.as_uri()
     description = {"Name": "LapGM bias-field correction", **_json_in(folder / DESCRIPTION)}
     description.update(
         BIDSVersion="1.9.0",
         DatasetType="derivative",
         GeneratedBy=[{"Name": _PIPELINE, "Version": __version__}],
-        DatasetLinks={"raw": raw},
+        DatasetLinks=_links(folder, source),
     )
     write_json(description, folder / DESCRIPTION)
     if not (folder / ".bidsignore").exists():
         with replacing(folder / ".bidsignore") as partial:
             partial.write_bytes("".join(f"{name}\n" for name in not_bids).encode())
+
+
+def _links(folder: Path, source: Path) -> dict[str, str]:
+    try:
+        return {"raw": Path(os.path.relpath(source.resolve(), folder.resolve())).as_posix()}
+    except ValueError:  # another Windows drive
+        return {"raw": source.resolve().as_uri()}
+
+
+def _by_session_then_suffix(path: Path) -> list[tuple[int, str]]:
+    return natural_order(f"{path.parent} {path.name.rpartition('_')[2]} {path.name}")
 
 
 def _json_in(path: Path) -> dict[str, Any]:

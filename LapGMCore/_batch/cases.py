@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._files.job import Inputs
+from .._files.sources import Source
 
 OTHER_SCANS = "scans"
 _CONTRAST = re.compile(r"(?<![a-z])(flair|stir|dwi|adc|swi|t2star|t1(?:ce|gd|c)?|t2|pd|mt)w?(?![a-z\d])")
@@ -35,6 +38,23 @@ class Cohort:
 
 def unusable(name: str, problem: str) -> Case:
     return Case(name, Inputs(()), problem=problem)
+
+
+def traceable_name(source: Source) -> str:
+    """For an image file whose path names a patient: ``hidden-`` and the start of the file's SHA-256."""
+    try:
+        return f"hidden-{file_hash(source.paths)[:8]}"
+    except OSError:
+        return "hidden"
+
+
+def file_hash(paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with open(path, "rb") as file:
+            while block := file.read(2**20):
+                digest.update(block)
+    return digest.hexdigest()
 
 
 def contrast_in(name: str) -> str:

@@ -9,13 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files.dicom.privacy import Patients, anonymous_tag
+from .._files.dicom.privacy import HIDDEN, Patients, anonymous_tag
 from .._files.dicom.series import Series, survey
 from .._files.job import IMAGE_ENDINGS, RECORD_ENDING, Inputs
 from .._files.names import natural_order, safe_name
 from .._files.problems import cause
 from .._files.sources import Source, file_source, image_suffix, series_name, series_sources
-from .cases import OTHER_SCANS, Case, Cohort, contrast_in, names_a_region, unusable
+from .cases import OTHER_SCANS, Case, Cohort, contrast_in, names_a_region, traceable_name, unusable
 from .ledger import LEDGER_FOLDER
 
 
@@ -99,10 +99,13 @@ def _image_scans(paths: list[Path], cohort: Cohort, patients: Patients) -> list[
         if source.stem.endswith(IMAGE_ENDINGS) and any(path.parent.glob(f"*{RECORD_ENDING}")):
             cohort.notices.append(f"Left out {source.label}: the output of an earlier correction.")
             continue
-        folders = [_anonymous(part, patients) for part in relative.parts[:-1]]
-        source = replace(source, stem=_anonymous(source.stem, patients))
-        exam_name = "_".join(folders) or _anonymous(cohort.source.name, patients)
-        found.append(Found(source, "_".join([*folders, source.stem]), "", path.parent, exam_name))
+        folders = ["hidden" if patients.named_in(part) else part for part in relative.parts[:-1]]
+        name = "_".join([*folders, source.stem])
+        if HIDDEN in source.label:
+            name = traceable_name(source)
+            source = replace(source, stem=name) if patients.named_in(source.stem) else source
+        exam_name = "_".join(folders) or ("exam" if patients else cohort.source.name)
+        found.append(Found(source, name, "", path.parent, exam_name))
     # A name that recurs from folder to folder is a sequence's; one that does not is a patient's.
     stems = Counter(scan.source.stem for scan in found)
     return [scan._replace(kind=_kind(scan, stems[scan.source.stem] > 1)) for scan in found]
@@ -112,14 +115,10 @@ def _kind(scan: Found, recurs: bool) -> str:
     return scan.source.stem if recurs else contrast_in(scan.source.stem) or OTHER_SCANS
 
 
-def _anonymous(name: str, patients: Patients) -> str:
-    return "hidden" if patients.named_in(name) else name
-
-
 def _series_scans(
     series: Series, cohort: Cohort, patients: Patients, damaged_in: dict[Path, Path]
 ) -> list[Found]:
-    root, stem = cohort.source, series_name(series, patients)
+    root, stem = cohort.source, series_name(series)
     sources = series_sources(series, stem, root, Path(), patients)
     reason = _why_left_out(series)
     if reason:

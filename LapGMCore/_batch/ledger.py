@@ -23,7 +23,7 @@ from .._files.names import folded, safe_name, unused_name
 from .._files.problems import reading, writing
 from .._settings import as_dict
 from .._version import __version__
-from .cases import Case, Cohort
+from .cases import Case, Cohort, file_hash
 
 LEDGER_FOLDER = ".lapgm"
 _VERSION = 1
@@ -34,6 +34,7 @@ class Ledger:
         self.output_dir = output_dir
         self.folder = output_dir / LEDGER_FOLDER
         self._source = source
+        self._holders: dict[str, str] = {}  # the case that each output belonged to when the run began
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -52,7 +53,11 @@ class Ledger:
 
     def names_for(self, cohort: Cohort, reserved: Sequence[str]) -> list[str]:
         """A different, safe name for each case. It keeps that name from run to run; no other gets it."""
-        claims = {path.stem: self._entry(path.stem).get("owner", []) for path in self.folder.glob("*.json")}
+        claims = {}
+        for path in self.folder.glob("*.json"):
+            entry = self._entry(path.stem)
+            claims[path.stem] = entry.get("owner", [])
+            self._holders.update(dict.fromkeys(entry.get("outputs", ()), path.stem))
         owners = [self._owner(case) for case in cohort.cases]
         taken = {folded(name) for name in (*claims, *reserved)}
         names = [""] * len(owners)
@@ -74,6 +79,10 @@ class Ledger:
         """The outputs that this case made or was about to make."""
         return [self.output_dir / path for path in self._entry(name).get("outputs", {})]
 
+    def replaceable_files(self, name: str, job: Job) -> list[Path]:
+        """Its own outputs, and those it shares with a case of another grouping, as BIDS names can be."""
+        return [path for holder in (name, *self._other_holders(name, job)) for path in self.own_files(holder)]
+
     def is_finished(self, name: str, job: Job) -> bool:
         entry = self._entry(name)
         if entry.get("recipe") != _recipe(job) or "review" not in entry:
@@ -88,8 +97,16 @@ class Ledger:
 
     def begin(self, name: str, case: Case, job: Job) -> None:
         """Claim the outputs first, so that a kill while they appear does not leave them ownerless."""
-        claimed = [*self.own_files(name), *job.outputs.files()]
-        self._store(name, case, {"outputs": dict.fromkeys(map(self._relative, claimed))})
+        claimed = dict.fromkeys(map(self._relative, (*self.own_files(name), *job.outputs.files())))
+        others = {other: self._entry(other) for other in self._other_holders(name, job)}
+        for entry in others.values():
+            # A case whose images are all taken over leaves only a stale field, for `finish` to remove.
+            if claimed.keys() >= set(entry.get("corrected", [None])):
+                claimed.update(dict.fromkeys(entry["outputs"]))
+        self._store(name, self._owner(case), {"outputs": claimed})
+        for other, entry in others.items():
+            kept = {path: None for path in entry.get("outputs", ()) if path not in claimed}
+            self._store(other, entry.get("owner", []), {"outputs": kept})
 
     def finish(self, name: str, case: Case, job: Job, done: dict[str, Any]) -> None:
         """``done`` holds the ``review``, and the inputs' ``stamp`` and ``content`` from before the read."""
@@ -99,8 +116,10 @@ class Ledger:
             with suppress(OSError):
                 if not any(path.samefile(other) for other in current):
                     path.unlink()
+        corrected = [self._relative(image[0]) for image in job.outputs.corrected]
         with writing(f"to {self.output_dir}"):
-            self._store(name, case, {"recipe": _recipe(job), "outputs": self._sizes(job), **done})
+            made = {"recipe": _recipe(job), "outputs": self._sizes(job), "corrected": corrected}
+        self._store(name, self._owner(case), {**made, **done})
 
     def abandon(self, name: str) -> None:
         """Give up a failed case's claim, unless files from an earlier run are still its own."""
@@ -115,6 +134,9 @@ class Ledger:
         """Whether ``path`` is really inside the output folder, whatever links lie on the way."""
         return path.parent.resolve().is_relative_to(self.output_dir.resolve())
 
+    def _other_holders(self, name: str, job: Job) -> set[str]:
+        return {self._holders.get(self._relative(path), name) for path in job.outputs.files()} - {name}
+
     def _entry(self, name: str) -> dict[str, Any]:
         try:
             entry = json.loads((self.folder / f"{name}.json").read_bytes())
@@ -125,11 +147,11 @@ class Ledger:
             raise LapGMError(f"{self.output_dir} was written by a newer release. Update LapGMSlicer.")
         return entry
 
-    def _store(self, name: str, case: Case, content: dict[str, Any]) -> None:
-        write_json({"version": _VERSION, "owner": self._owner(case), **content}, self.folder / f"{name}.json")
+    def _store(self, name: str, owner: list[str], content: dict[str, Any]) -> None:
+        write_json({"version": _VERSION, "owner": owner, **content}, self.folder / f"{name}.json")
 
     def _owner(self, case: Case) -> list[str]:
-        """Two clues to a case's identity. Paths are relative, so inputs and outputs can move together."""
+        """Two clues to a case's identity. Relative paths let inputs and outputs move together."""
         first = case.inputs.sequences[0] if case.inputs.sequences else None
         place = first and (first.series_uid or self._relative(first.paths[0]), first.part)
         return [_hash([case.name, place]), _hash([case.name, self._relative(self._source)])]
@@ -162,14 +184,11 @@ def stamp(inputs: Inputs) -> str:
 
 
 def content_hash(inputs: Inputs) -> str:
-    digest = hashlib.sha256()
+    hashes = []
     for source in inputs.sources:
         with reading(source.label):
-            for path in source.files():
-                with open(path, "rb") as file:
-                    while block := file.read(2**20):
-                        digest.update(block)
-    return digest.hexdigest()
+            hashes.append(file_hash(source.files()))
+    return _hash(hashes)
 
 
 def _recipe(job: Job) -> str:

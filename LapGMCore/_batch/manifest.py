@@ -17,7 +17,7 @@ from .._files.names import folded
 from .._files.problems import FileProblem, reading
 from .._files.sources import Source, find_sources, image_suffix, visible_files
 from .._files.text import read_text
-from .cases import Case, Cohort, contrast_in, names_a_region, unusable
+from .cases import Case, Cohort, contrast_in, names_a_region, traceable_name, unusable
 from .table import Row, read_table, tidy
 
 _NAME_TITLES = (
@@ -168,7 +168,8 @@ def _case(name: str, row: Row, header: Row, columns: _Columns, folder: Path, pat
             by_place = title.lower() if len(sources) == 1 else f"{title.lower()} {number}"
             generic = _SEQUENCE_TITLE.fullmatch(_key(title))
             kinds.append((generic and contrast_in(source.stem)) or by_place)
-            sequences.append(replace(source, stem="image") if patients.named_in(source.stem) else source)
+            hidden = source.suffix and patients.named_in(source.stem)
+            sequences.append(replace(source, stem=traceable_name(source)) if hidden else source)
     if not sequences:
         raise LapGMError("no sequence is given. Fill in a path or delete the row.")
     regions = (_cell(row, columns.mask), _cell(row, columns.roi))

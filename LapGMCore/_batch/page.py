@@ -60,8 +60,11 @@ def page(
             "Outliers are orange. Total variation is how far a scan's histogram lies from the mean of the "
             "others, averaged over the scans: 0% is identical, 100% is no overlap.</p>"
         )
-    for comparison in comparisons:
+    shown = [comparison for comparison in comparisons if len(comparison.cases) > 1] or comparisons
+    for comparison in shown:
         yield from _comparison(comparison)
+    if alone := ", ".join(comparison.kind for comparison in comparisons[len(shown) :]):
+        yield f'<p class="quiet">Only one scan each, so nothing to compare with: {escape(alone)}.</p>'
     yield (
         f'<h2>Cases</h2><p class="quiet">Most doubtful first. Before and after share one grey scale. Field: '
         f'1/{FIELD_SPAN:g} (dim) <span class="key"></span> {FIELD_SPAN:g} (bright). '

@@ -74,7 +74,7 @@ def review(outcomes: list[Outcome], ledger: Ledger) -> tuple[list[Reviewed], lis
             case.doubts += case.figures["warnings"]
             for index, kind in enumerate(case.outcome.case.kinds):
                 kinds.setdefault(kind.casefold(), []).append((case, index))
-    comparisons = [_compared(scans) for scans in kinds.values()]
+    comparisons = [_compared(scans) for scans in sorted(kinds.values(), key=len, reverse=True)]
     return sorted(cases, key=_urgency), comparisons
 
 

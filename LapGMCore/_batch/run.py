@@ -84,7 +84,7 @@ class Batch:
         if self.settings.normalization == "roi" and not has_roi:
             raise LapGMError("Normalisation by 'roi' needs a manifest with an roi column.")
         if self.cohort.is_bids:
-            bids.check_output_folder(self.output_dir, source)
+            bids.check_output_folder(self.output_dir, source, overwrite)
         check_report_targets(self.output_dir, self.cohort.source, overwrite)
 
     def preview(self) -> Iterator[tuple[str, Case, str]]:
@@ -163,7 +163,7 @@ class Batch:
                 if not self.overwrite and self.ledger.is_finished(name, job):
                     yield name, case, Outcome(name, case, UP_TO_DATE, outputs=self._shown(job))
                     continue
-                check_targets(job, self.overwrite, self.ledger.own_files(name))
+                check_targets(job, self.overwrite, self.ledger.replaceable_files(name, job))
             except LapGMError as error:
                 yield name, case, Outcome(name, case, FAILED, str(error))
             else:

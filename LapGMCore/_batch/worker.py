@@ -26,7 +26,6 @@ def serve() -> None:
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, lines), daemon=True).start()
 
-    from .. import _correct  # noqa: F401  (ready must mean that the engine can be imported)
     from .work import run_case
 
     _answer(answers, {"ready": True})

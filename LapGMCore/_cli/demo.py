@@ -16,7 +16,7 @@ from ..simulate import simulate_scan
 from .command import settings_from
 from .terminal import ProgressBar, complain, say
 
-_PANEL = 288
+_PANEL = 384
 _TITLES = ("BEFORE", "FIELD", "AFTER")
 # Seven rows of five dots a letter, each row one digit in base 32.
 _LETTERS = {
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _picture(volume: Volume, bias: np.ndarray) -> bytes:
-    rows = [[_title(text) for text in _TITLES], *(triptych(volume, bias, axis, _PANEL) for axis in (0, 2))]
+    rows = [[_title(text) for text in _TITLES], triptych(volume, bias, 0, _PANEL)]
     return png(np.block([[np.pad(panel, 4) for panel in row] for row in rows]))
 
 

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from .._correct import correct
 from .._errors import Cancelled
+from .._result import Result
 from .._settings import as_dict
 from .._version import __version__
 from .._volume import Volume
@@ -21,9 +23,6 @@ from .problems import writing
 from .scan import Header, Scan
 from .settings_file import RECORD_FORMAT, VERSIONS
 from .sources import Source
-
-if TYPE_CHECKING:
-    from .._result import Result
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,6 @@ def correct_inputs(
     progress: Callable[[float], None] | None = None,
     cancel: Callable[[], bool] | None = None,
 ) -> Correction:
-    from .._correct import correct
-
     volumes = [scan.volume for scan in loaded.scans]
     result = correct(volumes, mask=loaded.mask, settings=job.settings, progress=progress, cancel=cancel)
     if not job.outputs.normalized:
@@ -111,7 +108,6 @@ def _record(job: Job, correction: Correction) -> dict[str, Any]:
             scale, offset = map(float, correction.rescalings[index])
             entry.update(normalized=job.outputs.normalized[index][0].name, scale=scale, offset=offset)
         sequences.append(entry)
-    fit = {name: value for name, value in correction.result.fit.summary().items() if name != "settings"}
     return {
         "format": RECORD_FORMAT,
         "version": VERSIONS[RECORD_FORMAT],
@@ -122,5 +118,5 @@ def _record(job: Job, correction: Correction) -> dict[str, Any]:
         "roi": job.inputs.roi.label if job.inputs.roi else None,
         "bias": job.outputs.bias[0].name,
         "notices": correction.notices,
-        "fit": fit,
+        "fit": {**correction.result.fit.summary(), "warnings": list(correction.result.warnings)},
     }

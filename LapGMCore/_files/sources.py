@@ -105,9 +105,8 @@ def find_sources(path: Path, patients: Patients, shown: Path | None = None) -> l
         return _dicom_file_sources(path.absolute(), shown, patients)
 
 
-def series_name(series: Series, patients: Patients) -> str:
-    description = "" if patients.named_in(series.description) else series.description
-    return safe_name(re.sub(r"[^\w-]+", "_", f"series{series.number} {description}"), 48)
+def series_name(series: Series) -> str:
+    return safe_name(re.sub(r"[^\w-]+", "_", f"series{series.number} {series.description}"), 48)
 
 
 def series_sources(series: Series, stem: str, root: Path, shown: Path, patients: Patients) -> list[Source]:
@@ -116,7 +115,7 @@ def series_sources(series: Series, stem: str, root: Path, shown: Path, patients:
     def label(path: Path) -> str:
         return patients.screened(shown / path.relative_to(root))
 
-    uid = "" if series.uid and patients.named_in(series.uid) else series.uid
+    uid = series.public_uid
     problem = _first_problem(series.unreadable, root, shown, patients)
     if not series.parts:
         path = series.unreadable[0][0]
@@ -126,7 +125,7 @@ def series_sources(series: Series, stem: str, root: Path, shown: Path, patients:
     for part in parts or sorted(series.parts)[:1]:
         paths, tag = series.parts[part], _part_tag(part, parts)
         where = label(paths[0] if len(paths) == 1 else paths[0].parent)
-        name = f"{where} ({series_name(series, patients)}{', ' + tag if tag else ''})"
+        name = f"{where} ({series_name(series)}{', ' + tag if tag else ''})"
         if not parts:
             problem = f"{name} holds phase images. Give the magnitude series."
         sources.append(Source(tuple(paths), name, f"{stem}_{tag}" if tag else stem, "", part, uid, problem))
@@ -164,7 +163,7 @@ def _folder_sources(folder: Path, shown: Path, patients: Patients) -> list[Sourc
             "or use lapgm batch on the folder."
         )
     name = folder.resolve().name
-    stem = series_name(scans[0], patients) if not name or patients.named_in(name) else name
+    stem = series_name(scans[0]) if not name or patients.named_in(name) else name
     return series_sources(scans[0], stem, folder, shown, patients)
 
 
@@ -184,5 +183,5 @@ def _dicom_file_sources(path: Path, shown: Path, patients: Patients) -> list[Sou
         key = (series.study_uid, series.uid, series.number)
         series = next(other for other in around.series if (other.study_uid, other.uid, other.number) == key)
         problem = _first_problem(around.unreadable, root, shown, patients)
-    sources = series_sources(series, series_name(series, patients), root, shown, patients)
+    sources = series_sources(series, series_name(series), root, shown, patients)
     return [replace(source, problem=source.problem or problem) for source in sources]

@@ -200,6 +200,8 @@ def test_an_end_slice_cut_anywhere_is_never_silently_dropped(tmp_path):
         ("", "0004-0417", "p40417", True),
         ("", "17", "case17", True),
         ("", "17", "20170101", False),
+        ("", "1", "t1w.nii", False),
+        ("", "ZX-40417", "40417", True),
         ("Doe^John", "ZX1", "t2_tse", False),
     ],
 )

@@ -23,6 +23,7 @@ _CODECS = {
     "166": "tis-620", "87": "iso2022_jp_ext", "159": "iso2022_jp_2", "13": "shift_jis", "149": "euc-kr",
     "58": "gb18030", "GB18030": "gb18030", "GBK": "gbk",
 }  # fmt: skip
+_LONG_NUMBER = r"[1-9]\d{4,}"
 _SPELLED_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe", "æ": "ae"})
 _UNMARKED = str.maketrans("øłđ\u0131", "oldi")
 
@@ -35,6 +36,20 @@ def decoded(values: dict[str, Any], name: str) -> str:
         with suppress(UnicodeDecodeError):
             return raw.decode(codec)
     return raw.decode("latin-1")
+
+
+def public_description(values: dict[str, Any]) -> str:
+    """The series' description or protocol, unless somebody typed its patient's name or ID there."""
+    patient, description = Patients(), decoded(values, "description") or decoded(values, "protocol")
+    patient.add(values)
+    return "" if patient.named_in(description) else description
+
+
+def public_series_uid(values: dict[str, Any]) -> str:
+    """The series' UID, unless it was built from the patient's number, as some converters do."""
+    uid = values.get("series_uid", "")
+    numbers = re.findall(_LONG_NUMBER, decoded(values, "patient_id"))
+    return uid if re.fullmatch(r"[\d.]+", uid) and not any(number in uid for number in numbers) else ""
 
 
 def anonymous_tag(uid: str) -> str:
@@ -62,6 +77,7 @@ class Patients:
         pieces = [piece for name in names for piece in re.split(r"[\\=^]", name) if len(piece) > 1]
         pieces += [word for name in names for word in re.findall(r"[^\W\d_]{3,}", name)]
         pieces += [piece for name in _ID_ELEMENTS for piece in decoded(values, name).split("\\")]
+        pieces += re.findall(_LONG_NUMBER, decoded(values, "patient_id"))
         for piece in (*names, *pieces):
             for spelling in (piece, piece.lower().translate(_SPELLED_OUT)):
                 for secret in {"".join(_words(spelling)), "".join(_words(spelling)).lstrip("0")} - {""}:
@@ -73,7 +89,8 @@ class Patients:
             return False
         words = _words(text)
         joined = "".join(words)
-        parts = {*words, *re.findall(r"\d+|[^\d ]+", " ".join(words)), joined}
+        # "case17" names patient 17, but "t1" does not name patient 1.
+        parts = {*words, *re.findall(r"\bt[12](?!\d)|\d+|[^\d ]+", " ".join(words)), joined}
         return not self._words.isdisjoint(parts) or any(
             joined[start:end] in self._fragments
             for start in range(len(joined))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..problems import FileProblem, cause, truncated
 from .elements import DicomFile, read_file
-from .privacy import Patients, decoded
+from .privacy import Patients, public_description, public_series_uid
 
 DICOM_SUFFIXES = (".dcm", ".ima", ".dicom")
 _MR_IMAGE_CLASSES = tuple(f"1.2.840.10008.5.1.4.1.1.4{variant}" for variant in ("", ".1", ".4"))
@@ -32,6 +32,7 @@ class Part(NamedTuple):
 @dataclass
 class Series:
     uid: str
+    public_uid: str
     study_uid: str
     frame_of_reference: str
     number: int
@@ -104,10 +105,11 @@ def survey(paths: Iterable[Path], patients: Patients) -> Survey:
 def _new_series(values: dict[str, Any]) -> Series:
     return Series(
         uid=values.get("series_uid", ""),
+        public_uid=public_series_uid(values),
         study_uid=values.get("study_uid", ""),
         frame_of_reference=values.get("frame_of_reference", ""),
         number=int(number(values, "series_number")),
-        description=decoded(values, "description") or decoded(values, "protocol"),
+        description=public_description(values),
         modality=values.get("modality", "MR"),
         is_screenshot=values.get("sop_class", "").startswith(_SECONDARY_CAPTURE) and "position" not in values,
         is_multi_frame=number(values, "n_frames", 1) > 1,

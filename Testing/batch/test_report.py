@@ -1,0 +1,110 @@
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+
+from LapGMCore._batch import run_batch
+from LapGMCore._batch.review import Histograms
+from LapGMCore._files.picture import triptych, usual_axis
+from LapGMCore._volume import Volume
+from Testing.batch.cohorts import report_rows, write_cohort
+from Testing.files.samples import itk_affine, itk_image, phantom, write
+
+MARKUP = "<img src=x>&"
+
+
+@pytest.fixture(scope="module")
+def summary(tmp_path_factory):
+    """Five alike, one with the wrong contrast, one missing, and text that must stay text."""
+    folder = tmp_path_factory.mktemp("report")
+    write_cohort(5, folder)
+    write(folder / "odd.nii", phantom(contrast=(330, 1000))[0])
+    rows = [
+        "=1+1,p1.nii",
+        "a;@SUM(1),p2.nii",
+        "c,p3.nii",
+        "d,p4.nii",
+        "e,p5.nii",
+        "odd,odd.nii",
+        f"gone,{MARKUP}.nii",
+    ]
+    (folder / "cases.csv").write_text("\n".join([f"name,{MARKUP}", *rows]))
+    return run_batch(folder / "cases.csv", folder / "out")
+
+
+def tags_in(page):
+    tags, parser = [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed(page)
+    return tags
+
+
+def test_failures_come_first_and_then_the_outlier(summary):
+    rows = report_rows(summary.report.parent)
+    assert [(row["case"], row["check"]) for row in rows[:2]] == [("gone", ""), ("odd", "yes")]
+    assert summary.flagged == ["odd"] and "histogram" in rows[1]["warnings"]
+    assert re.findall(r"<h3>(\w+)</h3>", summary.report.read_text(encoding="utf-8"))[:2] == ["gone", "odd"]
+
+
+def test_the_table_shows_the_cohort_drawing_together(summary):
+    for row in report_rows(summary.report.parent)[2:]:
+        assert float(row["total_variation_after"]) < float(row["total_variation_before"])
+        assert float(row["field_min"]) < 1 < float(row["field_max"]) and int(row["iterations"]) > 0
+        assert (summary.report.parent / row["normalized"].replace("'", "")).is_file()
+
+
+def test_names_cannot_become_formulas(summary):
+    names = {row["case"] for row in report_rows(summary.report.parent)}
+    assert {"'=1+1", "a;'@SUM(1)"} < names
+
+
+def test_the_page_is_self_contained_and_keeps_text_as_text(summary):
+    page = summary.report.read_text(encoding="utf-8")
+    tags = tags_in(page)
+    links = [value for _, attributes in tags for name, value in attributes.items() if name in ("src", "href")]
+    assert all(link.startswith(("data:image/png;", "#")) for link in links) and "&lt;img src=x&gt;" in page
+    names = [tag for tag, _ in tags]
+    assert (names.count("img"), names.count("polyline"), names.count("script")) == (3 * 6, 2 * 6, 0)
+
+
+def test_a_browser_draws_the_pictures(summary, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not browser:
+        pytest.skip("no Chromium on PATH")
+    flags = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
+        --disable-component-update --disable-sync --window-size=1100,2400""".split()  # noqa: SIM905
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    shot = tmp_path / "page.png"
+    command = [
+        browser,
+        *flags,
+        f"--user-data-dir={tmp_path}",
+        f"--screenshot={shot}",
+        summary.report.as_uri(),
+    ]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+    pixels = sitk.GetArrayFromImage(sitk.ReadImage(str(shot)))[..., :3]
+    # Only a decoded scan puts a long dark run in a row: the air around it, in six cases' pictures.
+    assert ((pixels.max(axis=2) < 25).sum(axis=1) > 30).sum() > 6 * 120
+
+
+def test_total_variation_is_against_the_other_scans():
+    shares = np.array([[1, 0, 0], [1, 0, 0], [0, 0.5, 0.5]])
+    np.testing.assert_allclose(Histograms(np.arange(2), shares).variation(), [0.5, 0.5, 1])
+
+
+@pytest.mark.parametrize("order", ["RAS", "PIR", "SLA"])
+def test_pictures_face_the_same_way_however_the_voxels_are_stored(order):
+    def picture(image):
+        volume = Volume(sitk.GetArrayFromImage(image), itk_affine(image))
+        return triptych(volume, np.ones(volume.shape), usual_axis(volume), 64)[0].astype(int)
+
+    stored = itk_image(phantom((21, 28, 24))[0])
+    upright = picture(stored)
+    assert upright[32:].mean() > upright[:32].mean()  # the phantom is brighter at the back
+    assert np.corrcoef(picture(sitk.DICOMOrient(stored, order)).ravel(), upright.ravel())[0, 1] > 0.99

@@ -1,0 +1,152 @@
+"""Worker processes, cancelling, and a real Dask cluster on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from LapGMCore import Cancelled, LapGMError
+from LapGMCore._batch import cluster, processes, run_batch
+from LapGMCore._files.cores import THREAD_VARIABLES, machine_cores
+from Testing.batch.cohorts import OUT, results, write_cohort
+from Testing.cli.running import ROOT
+
+pytestmark = pytest.mark.usefixtures("lapgm")
+
+
+@pytest.fixture
+def launched(monkeypatch):
+    """The worker processes that get started, each with its environment."""
+    started, real = [], subprocess.Popen
+
+    def popen(command, **options):
+        started.append((real(command, **options), options["env"]))
+        return started[-1][0]
+
+    monkeypatch.setattr(processes.subprocess, "Popen", popen)
+    return started
+
+
+@pytest.mark.skipif(machine_cores() < 2, reason="needs two cores")
+def test_jobs_share_the_cores_and_give_the_same_files(launched, monkeypatch):
+    write_cohort(4)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    run_batch("in", "serial")
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    del launched[:]
+    assert len(run_batch("in", "out", jobs=64).succeeded) == 4
+    assert [{env[name] for name in THREAD_VARIABLES} for _, env in launched] == [{"1"}, {"1"}]
+    assert all(process.poll() == 0 for process, _ in launched)
+    assert results() == results("serial")
+
+
+def test_a_worker_that_dies_takes_only_its_case_along(launched):
+    write_cohort(3)
+
+    def kill_during_the_second_case():
+        if Path("out/.lapgm/p2.json").exists() and len(launched) == 1:
+            launched[0][0].kill()
+        return False
+
+    summary = run_batch("in", "out", cancel=kill_during_the_second_case)
+    assert summary.succeeded == ["p1", "p3"]
+    assert summary.failed[0][0] == "p2" and "ended abruptly" in summary.failed[0][1]
+
+
+def test_cancelling_from_another_thread_keeps_what_is_finished_and_leaves_nothing_running(launched):
+    write_cohort(3)
+    threads, calls = threading.active_count(), []
+    with ThreadPoolExecutor(1) as pool, pytest.raises(Cancelled):
+        options = {"progress": lambda *call: calls.append(call), "cancel": lambda: len(calls) > 1}
+        pool.submit(run_batch, "in", "out", **options).result()
+    assert calls == [(0, 3, ""), (1, 3, "p1")] and sorted(os.listdir("out")) == [".lapgm", "p1"]
+    assert threading.active_count() == threads and launched[0][0].poll() is not None
+    assert run_batch("in", "out").skipped == ["p1"]
+
+
+def test_two_batches_cannot_share_a_folder():
+    write_cohort(1)
+
+    def second_batch(done, total, name):
+        if done:
+            with pytest.raises(LapGMError, match="Another batch"):
+                run_batch("in", "out")
+
+    assert run_batch("in", "out", progress=second_batch).succeeded == ["p1"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in launcher is a shell script")
+@pytest.mark.parametrize("launcher", [f'echo banner; "{sys.executable}" "$@"', "exit 3", None])
+def test_inside_an_application_the_application_is_never_started_again(
+    tmp_path, monkeypatch, launched, launcher
+):
+    write_cohort(2)
+    if launcher:
+        Path("PythonSlicer").write_text(f"#!/bin/sh\n{launcher}\n")
+        os.chmod("PythonSlicer", 0o755)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "SlicerApp-real"))
+    monkeypatch.setenv("PATH", str(tmp_path / "nowhere"))
+    summary = run_batch("in", "out", jobs=2)
+    assert sorted(summary.succeeded) == ["p1", "p2"]
+    assert {Path(process.args[0]).name for process, _ in launched} == (
+        {"PythonSlicer"} if launcher else set()
+    )
+    fell_back = "could not be started" in summary.report.read_text(encoding="utf-8")
+    assert fell_back == (launcher is None or "exit" in launcher)
+
+
+def test_dask_gives_the_same_files_though_a_worker_is_lost(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    write_cohort(8)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=0, **local) as scheduler, distributed.Client(scheduler) as client:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
+        command += [
+            "--host=127.0.0.1",
+            "--dashboard-address=127.0.0.1:0",
+            "--no-dashboard",
+            "--no-nanny",
+            "--nthreads=1",
+        ]
+        workers = [subprocess.Popen([*command, f"--name={n}"], stderr=subprocess.DEVNULL) for n in range(2)]
+        lost = []
+
+        def lose_a_busy_worker(done, total, name):
+            if done == 1:
+                address = next(address for address, keys in client.processing().items() if keys)
+                lost.append(workers[int(client.scheduler_info()["workers"][address]["name"])])
+                lost[0].kill()
+
+        try:
+            client.wait_for_workers(2, timeout=120)
+            summary = run_batch(
+                "in", "out", scheduler=scheduler.scheduler_address, progress=lose_a_busy_worker
+            )
+            assert lost and len(client.nthreads()) == 1
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert len(summary.succeeded) == 8 and not summary.failed
+    run_batch("in", "serial")
+    assert results() == results("serial")
+
+
+def test_an_absent_scheduler_or_dask_is_a_clear_error(lapgm, monkeypatch):
+    pytest.importorskip("distributed")
+    write_cohort(1)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        lapgm("batch", "in", *OUT, "--scheduler", address).refused("No Dask scheduler", address)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        lapgm("batch", "in", *OUT, "--scheduler", address).refused("pip install")
+    assert not os.path.exists("out")
