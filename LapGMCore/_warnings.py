@@ -35,8 +35,9 @@ def field_warnings(fit: Fit, names: Sequence[str], disagreement: np.ndarray) -> 
             "Allow more iterations, or lower tau."
         )
     if disagreement.max() > _MOST_DISAGREEMENT:
+        name = names[int(disagreement.argmax())]
         yield (
-            f"The sequences do not seem to share one field: the shading of {names[int(disagreement.argmax())]} "
+            f"The sequences do not seem to share one field: the shading of {name} "
             f"differs by about {disagreement.max():.0%}. Correct them separately."
         )
     low, high = fit.field_range

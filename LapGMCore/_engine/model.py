@@ -31,6 +31,7 @@ class Model:
     start_steps: int = 5
     start_stiffness: float = 1e-3
     start_alpha: float = 2.0
+    edge_distance: float = 0.055
     first_edge_scale: float = 0.15
     last_edge_scale: float = 0.05
 

@@ -60,7 +60,8 @@ def sample(volumes: Sequence[Volume], mask: Volume | None, model: Model, tick: C
     low, high = _field_of_view(volumes, mask)
     spacing = main.spacing
     step = step_for((high - low + 1) * spacing, spacing, _SURVEY_POINTS)
-    survey = _read(spread_lattice(main, low, high, step, _offsets(spacing, 0)), volumes, mask, None, tick)
+    neighbours = [(0, 1) if size < 2.1 * spacing.min() else (0,) for size in spacing]
+    survey = _read(spread_lattice(main, low, high, step, neighbours), volumes, mask, None, tick)
 
     if model.voxel_grid:
         return _read(_halved_grid(main, low, high), volumes, mask, survey.thresholds, tick)
@@ -151,9 +152,15 @@ def _body_box(survey: Samples, low: np.ndarray, high: np.ndarray) -> tuple[np.nd
 
 
 def _offsets(spacing: np.ndarray, block: float) -> list[tuple[int, ...]]:
-    """Two voxels per axis that span about ``block`` mm; one across thick slices."""
-    widest = max(1.5 * block, 2.1 * spacing.min())
-    return [(0, max(1, round(0.5 * block / size))) if size < widest else (0,) for size in spacing]
+    """Two voxels per axis that span about ``block`` mm.
+
+    Coarser axes get one, lest every block mix tissues. The finest always has two, to measure the mixing.
+    """
+    finest = np.flatnonzero(spacing < 1.01 * spacing.min())[-1]
+    return [
+        (0, max(1, round(0.5 * block / size))) if size < 1.5 * block or axis == finest else (0,)
+        for axis, size in enumerate(spacing)
+    ]
 
 
 def _halved_grid(main: Volume, low: np.ndarray, high: np.ndarray) -> Lattice:

@@ -43,14 +43,18 @@ class SlopeFit:
 
     def __init__(self, xp: Any, evidence: Evidence, box: CosineBox, weights: Weights, model: Model) -> None:
         self._xp, self._evidence, self._model = xp, evidence, model
-        self._steps = [float(step) for step in box.steps]
+        # Over shorter distances a blurred edge would pass for a slope, as in a densely sampled slice.
+        lags = np.maximum(
+            1, np.minimum(np.rint(model.edge_distance / box.steps), np.array(evidence.shape) // 3)
+        )
+        self._steps = (lags * box.steps).tolist()
         self._space = CurvatureSpace(xp, box, weights, model.start_stiffness, model)
         eigenvalues = box.eigenvalues()
         # Slopes say nothing about the constant; any finite entry keeps the preconditioner defined.
         self._spectrum = xp.asarray(np.maximum(eigenvalues, eigenvalues[eigenvalues > 0].min(), dtype="f4"))
         self._levels = xp.stack([evidence.on_lattice(xp, row).reshape(-1) for row in evidence.x])
         self._present = xp.stack([evidence.on_lattice(xp, row).reshape(-1) for row in evidence.present])
-        self._directions = directions(evidence.shape)
+        self._directions = directions(evidence.shape, lags.astype(int).tolist())
         purity = evidence.on_lattice(xp, evidence.weights).reshape(-1)
         self._pair_weights = [
             xp.minimum(way.lower(purity), way.upper(purity))
@@ -85,7 +89,7 @@ class SlopeFit:
         return np.array(distances)
 
     def _edges(self, sequences: slice) -> list[_Edges]:
-        xp, found = self._xp, []
+        found = []
         levels, present = self._levels[sequences], self._present[sequences]
         for way, weight in zip(self._directions, self._pair_weights):
             both = way.lower(present) * way.upper(present)
