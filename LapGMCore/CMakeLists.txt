@@ -1,0 +1,97 @@
+set(MODULE_PYTHON_SCRIPTS
+  __init__.py
+  __main__.py
+  _batch/__init__.py
+  _batch/bids.py
+  _batch/cases.py
+  _batch/cluster.py
+  _batch/discover.py
+  _batch/folder.py
+  _batch/ledger.py
+  _batch/manifest.py
+  _batch/page.py
+  _batch/processes.py
+  _batch/report.py
+  _batch/review.py
+  _batch/run.py
+  _batch/table.py
+  _batch/work.py
+  _batch/worker.py
+  _cli/__init__.py
+  _cli/batch.py
+  _cli/command.py
+  _cli/correct.py
+  _cli/demo.py
+  _cli/parser.py
+  _cli/terminal.py
+  _correct.py
+  _engine/__init__.py
+  _engine/cg.py
+  _engine/cylinder.py
+  _engine/device.py
+  _engine/em.py
+  _engine/evidence.py
+  _engine/field.py
+  _engine/foreground.py
+  _engine/graph.py
+  _engine/kmeans.py
+  _engine/lattice.py
+  _engine/mixture.py
+  _engine/model.py
+  _engine/products.py
+  _engine/samples.py
+  _engine/separable.py
+  _engine/solve.py
+  _engine/spaces.py
+  _engine/start.py
+  _errors.py
+  _exam.py
+  _files/__init__.py
+  _files/atomic.py
+  _files/cores.py
+  _files/correction.py
+  _files/dicom/__init__.py
+  _files/dicom/elements.py
+  _files/dicom/pixels.py
+  _files/dicom/privacy.py
+  _files/dicom/series.py
+  _files/dicom/stack.py
+  _files/job.py
+  _files/metaimage.py
+  _files/names.py
+  _files/nifti.py
+  _files/nrrd.py
+  _files/picture.py
+  _files/problems.py
+  _files/scan.py
+  _files/settings_file.py
+  _files/sources.py
+  _files/text.py
+  _files/text_header.py
+  _files/voxels.py
+  _fit.py
+  _images.py
+  _normalize.py
+  _progress.py
+  _result.py
+  _settings.py
+  _tissues.py
+  _version.py
+  _volume.py
+  _warnings.py
+  simulate/__init__.py
+  simulate/_anatomy.py
+  simulate/_coils.py
+  simulate/_scan.py
+  )
+
+set(MODULE_PYTHON_RESOURCES
+  )
+
+# WITH_SUBDIR installs the package as a folder beside the module, where Slicer's path finds it.
+slicerMacroBuildScriptedModule(
+  NAME LapGMCore
+  SCRIPTS ${MODULE_PYTHON_SCRIPTS}
+  RESOURCES ${MODULE_PYTHON_RESOURCES}
+  WITH_SUBDIR
+  )

@@ -1,0 +1,119 @@
+"""Running a batch in the background, and the command that does the same from a shell."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import slicer
+
+from LapGMCore import Cancelled, LapGMError, Settings
+
+from .Jobs import Job
+from .Messages import Message
+from .Translation import tr as _
+
+if TYPE_CHECKING:
+    from LapGMCore._batch.run import Summary
+
+SCRIPT = Path(__file__).resolve().parents[1] / "Resources" / "Scripts" / "run_lapgm.py"
+FAILURES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class BatchRequest:
+    source: str | os.PathLike[str]
+    outputDir: str | os.PathLike[str]
+    settings: Settings
+    jobs: int
+    group: bool
+
+    def __post_init__(self) -> None:
+        # An empty path would mean the folder that Slicer happened to start in.
+        if not os.fspath(self.source).strip():
+            raise LapGMError(_("Choose a folder of scans or a CSV manifest to correct."))
+        if not os.fspath(self.outputDir).strip():
+            raise LapGMError(_("Choose a folder for the results."))
+
+    def run(self, job: Job | None = None) -> Summary:
+        from LapGMCore._batch import run_batch
+
+        return run_batch(
+            _absolute(self.source),
+            _absolute(self.outputDir),
+            self.settings,
+            jobs=self.jobs,
+            group=self.group,
+            progress=(lambda *progress: job.report(progress)) if job else None,
+            cancel=job.isCancelled if job else None,
+        )
+
+    def command(self) -> str:
+        from LapGMCore._cli.command import format_command, settings_flags
+
+        # On macOS the installed application has no launcher.
+        application = slicer.app.launcherExecutableFilePath or slicer.app.applicationFilePath()
+        words = [application, "--no-splash", "--no-main-window", "--python-script", str(SCRIPT), "--"]
+        words += ["batch", _absolute(self.source), "--output-dir", _absolute(self.outputDir)]
+        words += ["--jobs", str(self.jobs)] if self.jobs != 1 else []
+        words += ["--group"] if self.group else []
+        return format_command(words + settings_flags(self.settings))
+
+
+class Batch:
+    def __init__(self, wake: Callable[[], None]) -> None:
+        self.job: Job | None = None
+        self.message = Message()
+        self.report: Path | None = None
+        self._wake = wake
+
+    @property
+    def progress(self) -> tuple[int, int, str] | None:
+        """Cases done, cases in all, and the latest case's name."""
+        return self.job.progress if self.job else None
+
+    def start(self, request: BatchRequest) -> None:
+        if self.job:
+            raise LapGMError(_("A batch is already running. Wait for it, or cancel it."))
+        self.message, self.report, self.job = Message(), None, Job(request.run)
+        self._wake()
+
+    def cancel(self) -> None:
+        if self.job:
+            self.job.cancel()
+
+    def poll(self) -> bool:
+        """Returns whether the batch has just ended."""
+        if not self.job or not self.job.isDone():
+            return False
+        job, self.job = self.job, None
+        try:
+            summary = job.result()
+        except Cancelled:
+            self.message = Message(_("Cancelled. Finished cases are kept; run again to do the rest."))
+        except Exception as error:
+            self.message = Message.of(error)
+        else:
+            self.report, self.message = summary.report, _describe(summary)
+        return True
+
+
+def _absolute(path: str | os.PathLike[str]) -> str:
+    return os.path.abspath(os.path.expanduser(path))
+
+
+def _describe(summary: Summary) -> Message:
+    counts = _("Corrected: {done}. Already up to date: {skipped}. Failed: {failed}.")
+    lines = [
+        counts.format(done=len(summary.succeeded), skipped=len(summary.skipped), failed=len(summary.failed))
+    ]
+    lines += [f"{name}: {reason}" for name, reason in summary.failed[:FAILURES_SHOWN]]
+    if len(summary.failed) > FAILURES_SHOWN:
+        lines.append(_("The report lists the other failures."))
+    if summary.flagged:
+        lines.append(_("Results to check in the report: {count}.").format(count=len(summary.flagged)))
+    text = "\n".join(lines)
+    return Message(text, LapGMError(text) if summary.failed else None)

@@ -1,0 +1,94 @@
+"""Choosing the CuPy wheel that suits this computer."""
+
+from __future__ import annotations
+
+import ctypes
+import platform
+from dataclasses import dataclass
+
+import numpy as np
+
+from LapGMCore import LapGMError
+
+from .Translation import tr as _
+
+_COMPUTE_CAPABILITY = (75, 76)  # CUdevice_attribute: major and minor
+_OLDEST_GPU_FOR_CUDA_13 = (7, 5)
+_OLDEST_CUDA = (11, 2)
+
+
+@dataclass(frozen=True)
+class Driver:
+    cudaVersion: tuple[int, ...]  # the newest that it can run
+    computeCapability: tuple[int, ...]
+
+
+def findDriver() -> Driver | None:
+    """The NVIDIA driver and its first GPU, if both are there."""
+    try:
+        cuda = ctypes.CDLL("nvcuda.dll" if platform.system() == "Windows" else "libcuda.so.1")
+    except OSError:
+        return None
+    version, device, major, minor = (ctypes.c_int() for _number in range(4))
+    failed = (
+        cuda.cuInit(0)
+        or cuda.cuDriverGetVersion(ctypes.byref(version))
+        or cuda.cuDeviceGet(ctypes.byref(device), 0)
+        or cuda.cuDeviceGetAttribute(ctypes.byref(major), _COMPUTE_CAPABILITY[0], device)
+        or cuda.cuDeviceGetAttribute(ctypes.byref(minor), _COMPUTE_CAPABILITY[1], device)
+    )
+    if failed:
+        return None
+    return Driver((version.value // 1000, version.value % 1000 // 10), (major.value, minor.value))
+
+
+def installedCuPy() -> str | None:
+    from importlib import metadata
+
+    for name in ("cupy-cuda13x", "cupy-cuda12x", "cupy-cuda11x", "cupy"):
+        try:
+            return f"{name} {metadata.version(name)}"
+        except metadata.PackageNotFoundError:
+            continue
+    return None
+
+
+def requirements(system: str, driver: Driver | None, numpyVersion: str) -> list[str]:
+    """What to hand to pip. NumPy is pinned because replacing Slicer's own copy breaks Slicer."""
+    if system == "Darwin":
+        raise LapGMError(_("There is no CuPy for macOS, because it needs NVIDIA's CUDA. LapGM uses the CPU."))
+    if driver is None:
+        raise LapGMError(
+            _("No NVIDIA GPU was found. If there is one, install its driver. LapGM uses the CPU.")
+        )
+    if driver.cudaVersion < _OLDEST_CUDA:
+        raise LapGMError(
+            _("The NVIDIA driver is too old for CuPy, which needs CUDA 11.2. Update the driver.")
+        )
+    major = min(driver.cudaVersion[0], 13 if driver.computeCapability >= _OLDEST_GPU_FOR_CUDA_13 else 12)
+    # CuPy 14 can bring the CUDA libraries along, but needs NumPy 2 and CUDA 12.
+    extra = "[ctk]" if major >= 12 and int(numpyVersion.split(".")[0]) >= 2 else ""
+    return [f"cupy-cuda{major}x{extra}", f"numpy=={numpyVersion}"]
+
+
+def requirementsHere() -> list[str]:
+    return requirements(platform.system(), findDriver(), np.__version__)
+
+
+def afterInstalling(installed: list[str]) -> str:
+    if installed[0].endswith("[ctk]"):
+        return _("CuPy is installed. Restart Slicer to use the GPU.")
+    return _(
+        "CuPy is installed. It also needs NVIDIA's CUDA Toolkit {major}: install that, then restart Slicer."
+    ).format(major=installed[0][len("cupy-cuda") : -1])
+
+
+def describeInstalled(name: str) -> str:
+    from LapGMCore._engine.device import cuda_problem
+
+    problem = cuda_problem()
+    if problem:
+        raise LapGMError(
+            _("{name} is installed, but cannot run. {problem}").format(name=name, problem=problem)
+        )
+    return _("{name} is installed and the GPU works.").format(name=name)

@@ -1,0 +1,234 @@
+"""Reading the inputs on the main thread, so that a worker can use them without touching the scene.
+
+Everything is placed in the main volume's own coordinates, where the scanner put it. Moving the whole
+exam by a transform therefore changes nothing, and the result equals that of the command line.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import slicer
+
+from LapGMCore import LapGMError
+from LapGMCore._volume import Volume, transformed
+
+from . import Geometry
+from .Geometry import KJI_TO_IJK, RAS_TO_LPS
+from .Nodes import (
+    MODIFIED,
+    VOLUME,
+    Node,
+    findVolume,
+    framesOf,
+    isPresent,
+    isSeries,
+    parentTransform,
+    shownNode,
+)
+from .Regions import Region, findRegion
+from .Translation import tr as _
+
+if TYPE_CHECKING:
+    from LapGMCore._exam import Exam
+    from LapGMCore._fit import Fit
+
+Cancel = Callable[[], bool]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The nodes to work on. The first sequence is the main volume."""
+
+    sequences: tuple[Node, ...]
+    mask: Region | None = None
+    roi: Region | None = None
+
+    @classmethod
+    def of(cls, volumes: Any, mask: Any = None, roi: Any = None) -> Selection:
+        """From nodes or names, as the console takes them."""
+        if isinstance(volumes, (str, slicer.vtkMRMLNode, np.ndarray)) or not hasattr(volumes, "__iter__"):
+            volumes = [volumes]
+        sequences = tuple(findVolume(volume) for volume in volumes)
+        if not sequences:
+            raise LapGMError(_("Choose a volume to correct."))
+        return cls(sequences, findRegion(mask), findRegion(roi))
+
+    @property
+    def main(self) -> Node:
+        return self.sequences[0]
+
+    @property
+    def regions(self) -> list[Region]:
+        return [region for region in (self.mask, self.roi) if region]
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [*self.sequences, *(region.node for region in self.regions)]
+
+    def removed(self) -> Node | None:
+        return next((node for node in self.nodes if not isPresent(node)), None)
+
+    def state(self) -> Hashable:
+        """A value that changes when anything that the fit depends on does."""
+        frames = [frame for node in self.sequences for frame in _checkedFrames(node)]
+        mainParent = parentTransform(self.main)
+        return (
+            self,
+            tuple((frame.GetImageData().GetMTime(), _matrix(frame).tobytes()) for frame in frames),
+            tuple(region.state() for region in self.regions),
+            tuple(Geometry.transformState(parentTransform(node), mainParent) for node in self.nodes),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One node's voxels and placement. Its methods may run on a worker."""
+
+    name: str
+    frames: list[np.ndarray]
+    indexValues: list[str] | None  # of a time series
+    ijkToRas: np.ndarray
+    toMain: Any  # a 4x4 matrix, or a non-linear VTK transform
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.frames[0].shape
+
+    @property
+    def isWarped(self) -> bool:
+        return not isinstance(self.toMain, np.ndarray)
+
+    def volume(self, array: np.ndarray | None = None) -> Volume:
+        """A copy of the voxels, or ``array``, on this grid. A non-linear transform is left out."""
+        if array is None:
+            array = np.stack(self.frames) if self.indexValues else self.frames[0].copy()
+        toMain = np.eye(4) if self.isWarped else self.toMain
+        return Volume(array, RAS_TO_LPS @ toMain @ self.ijkToRas @ KJI_TO_IJK, self.name)
+
+    def placed(self, volume: Volume, main: Scan, cancel: Cancel | None) -> Volume:
+        """`volume` as the fit can take it: resampled onto the main grid if its transform is non-linear."""
+        if not self.isWarped:
+            return volume
+        inMain = transformed(main.ijkToRas @ KJI_TO_IJK, Geometry.lattice(main.shape))
+        here = Geometry.warped(self.toMain.GetInverse(), inMain, cancel)
+        indices = np.moveaxis(transformed(np.linalg.inv(self.ijkToRas @ KJI_TO_IJK), here), -1, 0)
+        isMask = volume.array.dtype == bool
+        order, outside = (0, 0.0) if isMask else (1, np.nan)
+        frames = (volume.array.view(np.uint8) if isMask else volume.array).reshape(-1, *self.shape)
+        resampled = np.empty((len(frames), *main.shape), bool if isMask else np.float32)
+        for k, plane in enumerate(Geometry.slicesFromLattice(indices, main.shape)):
+            Geometry.stopIfAsked(cancel)
+            resampled[:, k] = [Geometry.sampled(frame, plane, order, outside) for frame in frames]
+        return Volume(
+            resampled if self.indexValues else resampled[0], main.volume(resampled).affine, self.name
+        )
+
+    def correctedThroughWarp(self, fit: Fit, cancel: Cancel | None) -> np.ndarray:
+        """The voxels on their own grid, each divided by the field where the transform puts it."""
+        here = transformed(self.ijkToRas @ KJI_TO_IJK, Geometry.lattice(self.shape))
+        field = fit.bias_at(transformed(RAS_TO_LPS, Geometry.warped(self.toMain, here, cancel)))
+        bias = np.empty(self.shape, np.float32)
+        for k, plane in enumerate(Geometry.slicesFromLattice(np.log(field), self.shape)):
+            bias[k] = np.exp(plane)
+        return fit.apply(self.volume(), bias)
+
+
+class Snapshot:
+    """A selection as it is now. Construct it on the main thread; the costly copying waits for `exam`."""
+
+    def __init__(self, selection: Selection) -> None:
+        self.selection = selection
+        self.state = selection.state()
+        mainParent = parentTransform(selection.main)
+        self.scans = [_readSequence(node, mainParent) for node in selection.sequences]
+        self._mask = _readRegion(selection.mask, mainParent) if selection.mask else None
+        self._roi = _readRegion(selection.roi, mainParent) if selection.roi else None
+        self._exam: Exam | None = None
+
+    @property
+    def names(self) -> tuple[list[str], str | None, str | None]:
+        """Of the sequences, the mask and the reference."""
+        mask, roi = (region[0].name if region else None for region in (self._mask, self._roi))
+        return [scan.name for scan in self.scans], mask, roi
+
+    def exam(self, cancel: Cancel | None) -> Exam:
+        from LapGMCore._exam import Exam
+
+        if self._exam is None:
+            volumes = [scan.placed(scan.volume(), self.scans[0], cancel) for scan in self.scans]
+            self._exam = Exam(volumes, mask=self._inside(self._mask, cancel))
+        return self._exam
+
+    def roi(self, cancel: Cancel | None) -> Volume | None:
+        return self._inside(self._roi, cancel)
+
+    def _inside(self, region: tuple[Scan, int | None] | None, cancel: Cancel | None) -> Volume | None:
+        if region is None:
+            return None
+        scan, label = region
+        inside = scan.frames[0] != 0 if label is None else scan.frames[0] == label
+        return scan.placed(scan.volume(inside), self.scans[0], cancel)
+
+
+def watchedEvents(selection: Selection) -> list[tuple[Node, int]]:
+    """The events after which `Selection.state`, or the frame on show, may differ."""
+    events = (
+        slicer.vtkMRMLVolumeNode.ImageDataModifiedEvent,
+        slicer.vtkMRMLTransformableNode.TransformModifiedEvent,
+        slicer.vtkSegmentation.SourceRepresentationModified,
+        MODIFIED,
+    )
+    nodes = [*selection.nodes, *filter(None, map(shownNode, selection.sequences))]
+    return [(node, event) for node in nodes for event in events]
+
+
+def _matrix(volume: Node) -> np.ndarray:
+    return Geometry.ijkToRas(volume.GetImageData(), volume.GetIJKToRASMatrix)
+
+
+def _checkedFrames(node: Node) -> list[Node]:
+    frames = framesOf(node)
+    name = node.GetName()
+    if not frames or any(frame is None or frame.GetClassName() != VOLUME for frame in frames):
+        raise LapGMError(_("{name} does not hold scalar volumes. Choose an MR series.").format(name=name))
+    for image in (frame.GetImageData() for frame in frames):
+        if image is None or min(image.GetDimensions()) < 1 or image.GetPointData().GetScalars() is None:
+            raise LapGMError(_("{name} has no voxels. Choose a loaded scan.").format(name=name))
+        if image.GetNumberOfScalarComponents() != 1:
+            raise LapGMError(
+                _("{name} has several values per voxel. Convert it to a scalar volume.").format(name=name)
+            )
+    return frames
+
+
+def _toMain(node: Node, mainParent: Node | None) -> Any:
+    transform = Geometry.transformBetween(parentTransform(node), mainParent)
+    matrix = Geometry.linearMatrix(transform)
+    return Geometry.detached(transform) if matrix is None else matrix
+
+
+def _readSequence(node: Node, mainParent: Node | None) -> Scan:
+    frames = _checkedFrames(node)
+    arrays = [Geometry.voxelsOf(frame.GetImageData()) for frame in frames]
+    grids = [
+        Volume(array, _matrix(frame) @ KJI_TO_IJK, node.GetName()) for array, frame in zip(arrays, frames)
+    ]
+    if not all(grids[0].same_grid(grid) for grid in grids[1:]):
+        raise LapGMError(
+            _("The frames of {name} lie on different grids. Resample them to one grid first.").format(
+                name=node.GetName()
+            )
+        )
+    indexValues = [node.GetNthIndexValue(n) for n in range(len(frames))] if isSeries(node) else None
+    return Scan(node.GetName(), arrays, indexValues, _matrix(frames[0]), _toMain(node, mainParent))
+
+
+def _readRegion(region: Region, mainParent: Node | None) -> tuple[Scan, int | None]:
+    image, matrix, label = region.image()
+    return Scan(
+        region.name, [Geometry.voxelsOf(image)], None, matrix, _toMain(region.node, mainParent)
+    ), label

@@ -1,0 +1,94 @@
+"""Settings that few people need, the settings file, and the GPU."""
+
+from __future__ import annotations
+
+import qt
+import slicer
+from slicer.i18n import tr as _
+
+from ..Logic import Logic
+from ..Messages import Message
+from .CorrectionSection import RANGES
+from .Section import Section, assign, row
+
+
+class AdvancedSection(Section):
+    locksDuringApply = True
+
+    def __init__(self, logic: Logic) -> None:
+        super().__init__(logic, _("Advanced"), collapsed=True)
+        self._preset = self.choice(
+            "presetChoice",
+            _("The improved model, or the one in the LapGM paper. Choosing one also resets the sliders."),
+            self.parameters.usePreset,
+        )
+        self.addRow(_("Preset:"), self._preset.widget)
+        self._axis = self.choice(
+            "axisChoice",
+            _("The direction around which the coils lie. The field is freer far from this axis."),
+            self.changer("cylinder_axis"),
+        )
+        self.addRow(_("Cylinder axis:"), self._axis.widget)
+        self._iterations = self.spinBox(
+            "iterationsBox",
+            _("The most rounds to run. The fit stops earlier once the field no longer changes."),
+            RANGES["max_iterations"],
+            self.changer("max_iterations"),
+        )
+        self.addRow(_("Iterations:"), self._iterations)
+        self._device = self.choice(
+            "deviceChoice",
+            _("Where to compute. Automatic takes a working NVIDIA GPU."),
+            self.changer("device"),
+        )
+        gpu = self.button(
+            "gpuButton",
+            _("Set up GPU..."),
+            _("Install CuPy for this computer's NVIDIA driver, or test the installed one. It asks first."),
+            lambda: self.report(Message(logic.setUpGpu(_confirmInstall))),
+        )
+        self.addRow(_("Device:"), row(self._device.widget, gpu))
+        save = self.button(
+            "saveButton", _("Save..."), _("Save the settings for later, or for lapgm --settings."), self._save
+        )
+        load = self.button(
+            "loadButton", _("Load..."), _("Load a settings file or the record of a correction."), self._load
+        )
+        self.addRow(_("Settings file:"), row(save, load))
+
+    def refresh(self) -> None:
+        settings = self.parameters.settings.resolved()
+        self._preset.show({"default": _("Default"), "paper": _("Paper")}, settings.preset)
+        axes: dict[str | int, str] = {
+            "head-foot": _("Head to foot"),
+            "front-back": _("Front to back"),
+            "left-right": _("Left to right"),
+        }
+        # An array axis can only come from a settings file or the console.
+        axes.setdefault(
+            settings.cylinder_axis, _("Array axis {number}").format(number=settings.cylinder_axis)
+        )
+        self._axis.show(axes, settings.cylinder_axis)
+        assign(self._iterations, value=settings.max_iterations)
+        self._device.show({"auto": _("Automatic"), "cpu": _("CPU"), "cuda": _("GPU (CUDA)")}, settings.device)
+
+    def _save(self) -> None:
+        path = qt.QFileDialog.getSaveFileName(
+            self.widget, _("Save LapGM settings"), "lapgm-settings.json", _("Settings (*.json)")
+        )
+        if path:
+            self.logic.saveSettings(self.parameters.settings, path)
+            self.report(Message(_("Saved {path}").format(path=path)))
+
+    def _load(self) -> None:
+        path = qt.QFileDialog.getOpenFileName(
+            self.widget, _("Load LapGM settings"), "", _("Settings (*.json);;All files (*)")
+        )
+        if path:
+            self.parameters.settings = self.logic.loadSettings(path)
+            self.report(Message(_("Loaded {path}").format(path=path)))
+
+
+def _confirmInstall(requirements: list[str]) -> bool:
+    question = _("Download and install {packages} into Slicer? This can take several minutes and a few GB.")
+    return bool(slicer.util.confirmOkCancelDisplay(question.format(packages=" ".join(requirements))))

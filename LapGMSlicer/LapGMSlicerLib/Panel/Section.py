@@ -1,0 +1,214 @@
+"""What the panel's collapsible sections have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ctk
+import qt
+import slicer
+
+from ..Logic import Logic
+from ..Messages import Message
+from ..Nodes import SERIES, VOLUME, Node
+
+Widget = Any
+
+# Readable on both the light and the dark theme.
+ERROR_STYLE = "color: #d9480f; font-weight: bold;"
+
+
+def assign(widget: Widget, **properties: Any) -> None:
+    """Set the properties that differ. Setting an equal value would wipe out what the user is typing."""
+    for name, value in properties.items():
+        if getattr(widget, name) != value:
+            setattr(widget, name, value)
+
+
+def plainLabel(name: str = "") -> Widget:
+    """A label that shows node names and paths as they are, even if they look like HTML."""
+    label = qt.QLabel()
+    label.objectName = name
+    label.textFormat = qt.Qt.PlainText
+    label.wordWrap = True
+    return label
+
+
+def row(*widgets: Widget) -> Widget:
+    holder = qt.QWidget()
+    layout = qt.QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return holder
+
+
+class Choice:
+    """A combo box over Python values."""
+
+    def __init__(self, widget: Widget) -> None:
+        self.widget = widget
+        self._options: list[tuple[Any, str]] = []
+
+    def value(self, index: int) -> Any:
+        return self._options[index][0]
+
+    def show(self, options: dict[Any, str], current: Any) -> None:
+        if list(options.items()) != self._options:
+            self._options = list(options.items())
+            self.widget.clear()
+            for text in options.values():
+                self.widget.addItem(text)
+        assign(self.widget, currentIndex=list(options).index(current) if current in options else -1)
+
+
+class Section:
+    """Subclasses build their controls once, and show the current state in `refresh`."""
+
+    locksDuringApply = False
+
+    def __init__(self, logic: Logic, title: str | None, collapsed: bool = False) -> None:
+        self.logic = logic
+        self.controller = logic._controller
+        self.parameters = self.controller.parameters
+        self.isListening = True
+        self._revealed: dict[Widget, bool] = {}
+        self.widget = ctk.ctkCollapsibleButton() if title else qt.QWidget()
+        self.form = qt.QFormLayout(self.widget)
+        if title:
+            self.widget.text = title
+            self.widget.collapsed = collapsed
+
+    def refresh(self) -> None:
+        raise NotImplementedError
+
+    def report(self, message: Message) -> None:
+        self.controller.message = message
+
+    def on(self, widget: Widget, signal: str, action: Callable[..., Any]) -> None:
+        """Call ``action`` with the signal's arguments when the user acts. A failure becomes a message."""
+
+        def slot(*arguments: Any) -> None:
+            if not self.isListening:
+                return
+            self.report(Message())
+            try:
+                action(*arguments)
+            except Exception as error:
+                self.report(Message.of(error))
+            self.controller.invalidate()
+
+        widget.connect(signal, slot)
+
+    def reveal(self, widget: Widget, visible: bool) -> None:
+        # Only on a change: a collapsed section shows a child before hiding it again, and lays out twice.
+        if self._revealed.get(widget) != visible:
+            self._revealed[widget] = visible
+            widget.setVisible(visible)
+
+    def showMessage(self, label: Widget, message: Message) -> None:
+        assign(label, text=message.text, styleSheet=ERROR_STYLE if message.error else "")
+        self.reveal(label, bool(message.text))
+
+    def setter(self, name: str) -> Callable[[Any], None]:
+        return lambda value: setattr(self.parameters, name, value)
+
+    def changer(self, setting: str) -> Callable[[Any], None]:
+        return lambda value: self.parameters.change(**{setting: value})
+
+    def addRow(self, text: str, field: Widget) -> Callable[[bool], None]:
+        """Returns the function that shows or hides the row."""
+        label = qt.QLabel(text)
+        self.form.addRow(label, field)
+
+        def setVisible(visible: bool) -> None:
+            self.reveal(label, visible)
+            self.reveal(field, visible)
+
+        return setVisible
+
+    def described(self, widget: Widget, name: str, tip: str) -> Widget:
+        widget.objectName = name
+        widget.toolTip = f"<p>{tip}</p>"  # as a paragraph, a long tip wraps
+        return widget
+
+    def button(self, name: str, text: str, tip: str, action: Callable[[], Any]) -> Widget:
+        button = self.described(qt.QPushButton(text), name, tip)
+        self.on(button, "clicked()", action)
+        return button
+
+    def checkBox(self, name: str, text: str, tip: str, action: Callable[[bool], Any]) -> Widget:
+        box = self.described(qt.QCheckBox(text), name, tip)
+        self.on(box, "toggled(bool)", action)
+        return box
+
+    def choice(self, name: str, tip: str, action: Callable[[Any], Any]) -> Choice:
+        choice = Choice(self.described(qt.QComboBox(), name, tip))
+        choice.widget.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+        choice.widget.minimumContentsLength = 8
+        self.on(choice.widget, "activated(int)", lambda index: action(choice.value(index)))
+        return choice
+
+    def slider(
+        self, name: str, tip: str, span: Sequence[float], step: float, action: Callable[[float], Any]
+    ) -> Widget:
+        slider = self.described(ctk.ctkSliderWidget(), name, tip)
+        slider.decimals = 0 if step >= 1 else 2
+        slider.minimum, slider.maximum = span
+        slider.singleStep = step
+        slider.pageStep = max(step, (span[1] - span[0]) / 10)
+        self.on(slider, "valueChanged(double)", action)
+        return slider
+
+    def spinBox(self, name: str, tip: str, span: Sequence[int], action: Callable[[int], Any]) -> Widget:
+        box = self.described(qt.QSpinBox(), name, tip)
+        box.setRange(*span)
+        box.keyboardTracking = False
+        self.on(box, "valueChanged(int)", action)
+        return box
+
+    def numberEdit(self, name: str, tip: str, action: Callable[[Any], Any]) -> NumberEdit:
+        edit = NumberEdit(self.described(qt.QLineEdit(), name, tip))
+        self.on(edit.widget, "editingFinished()", lambda: edit.commit(action))
+        return edit
+
+    def selector(
+        self, name: str, tip: str, classes: Sequence[str], noneText: str, action: Callable[[Node], Any]
+    ) -> Widget:
+        selector = self.described(slicer.qMRMLNodeComboBox(), name, tip)
+        selector.nodeTypes = list(classes)
+        selector.showChildNodeTypes = False
+        selector.addEnabled = selector.removeEnabled = False
+        selector.noneEnabled = True
+        selector.noneDisplay = noneText
+        if SERIES in classes:
+            selector.addAttribute(SERIES, "DataNodeClassName", VOLUME)
+        selector.setMRMLScene(slicer.mrmlScene)
+        # Not currentNodeChanged: when its node is deleted a selector slips to a neighbour, which
+        # must not become an input, and still less an output, unasked.
+        self.on(selector, "nodeActivated(vtkMRMLNode*)", action)
+        return selector
+
+
+class NumberEdit:
+    """A text field for a number that spans many orders of magnitude."""
+
+    def __init__(self, widget: Widget) -> None:
+        self.widget = widget
+        self._shown: str | None = None
+
+    def show(self, value: float) -> None:
+        if self._shown != f"{value:.6g}":
+            self.widget.text = self._shown = f"{value:.6g}"
+
+    def commit(self, action: Callable[[Any], Any]) -> None:
+        text = self.widget.text
+        if text == self._shown:
+            return
+        self._shown = None
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            value = text  # which the settings refuse, naming the numbers that they take
+        action(value)

@@ -1,0 +1,154 @@
+"""Evidence that the correction worked, as Slicer plots. Each kind has one chart, which is reused."""
+
+from __future__ import annotations
+
+import numpy as np
+import slicer
+
+from LapGMCore import LapGMError
+from LapGMCore._volume import transformed
+
+from .Geometry import KJI_TO_IJK, ijkToRas, sampled, transformBetween, voxelsOf, warped
+from .Nodes import LINE, Node, Scene, framesOf, nodesOfClass, parentTransform, shownFrame
+from .Records import readRecord
+from .Results import Correction
+from .Translation import tr as _
+
+HISTOGRAMS, PROFILE = "histograms", "profile"
+PART_ATTRIBUTE = "LapGM.Plot"
+PROFILE_SAMPLES = 256
+BEFORE, AFTER, MEANS = (0.85, 0.45, 0.1), (0.1, 0.4, 0.75), (0.1, 0.1, 0.1)
+
+
+def plotHistograms(result: Correction, sequence: int) -> Node:
+    corrected = result.corrected[_checkedIndex(result, sequence)]
+    histogram = readRecord(corrected).get("histogram")
+    if histogram is None:
+        raise LapGMError(_("Histograms need a finished correction. Apply first."))
+    count = len(histogram["before"])
+    centers = (np.arange(count) + 0.5) * histogram["top"] / count
+    means = np.array(histogram["class_means"])
+
+    chart = _Chart(corrected.GetScene(), HISTOGRAMS, _("LapGM histograms"))
+    chart.label(_("Intensities before and after"), _("Intensity"), _("Share of the anatomy (%)"))
+    chart.curves(_("Intensity"), centers, np.array(histogram["before"]), np.array(histogram["after"]))
+    chart.markers(_("Class means"), means, np.interp(means, centers, histogram["after"]))
+    return chart.node
+
+
+def plotProfile(result: Correction, line: Node, sequence: int) -> Node:
+    source, corrected = result.inputs[_checkedIndex(result, sequence)], result.corrected[sequence]
+    if line.GetNumberOfDefinedControlPoints() < 2:
+        raise LapGMError(_("{name} has no two ends yet. Finish drawing it.").format(name=line.GetName()))
+    start, end = slicer.util.arrayFromMarkupsControlPoints(line, world=True)
+    points = np.linspace(start, end, PROFILE_SAMPLES)
+    before, after = _along(source, points), _along(corrected, points)
+    inside = np.isfinite(before) & np.isfinite(after)
+    if not inside.any():
+        raise LapGMError(
+            _("{line} does not cross {name}. Move it onto the scan.").format(
+                line=line.GetName(), name=source.GetName()
+            )
+        )
+    distances = np.linalg.norm(points - start, axis=1)
+
+    chart = _Chart(source.GetScene(), PROFILE, _("LapGM profile"))
+    chart.label(_("Intensity along the line"), _("Distance (mm)"), _("Intensity"))
+    chart.curves(_("Distance (mm)"), distances[inside], before[inside], after[inside])
+    return chart.node
+
+
+def lineAcross(result: Correction) -> Node:
+    """A new line through the middle of the main volume, along the axis on which the field changes most."""
+    source = result.inputs[0]
+    frame = framesOf(result.bias or source)[0]
+    voxels = voxelsOf(frame.GetImageData())
+    middle = np.array(voxels.shape) // 2
+    rows = [voxels[tuple(slice(None) if a == axis else middle[a] for a in range(3))] for axis in range(3)]
+    axis = int(np.argmax([np.ptp(row) for row in rows]))
+    ends = np.array([middle, middle], dtype=float)
+    ends[:, axis] = 0, voxels.shape[axis] - 1
+    local = transformed(_indexToRas(frame), ends)
+    line = source.GetScene().AddNewNodeByClass(LINE, source.GetScene().GenerateUniqueName(_("Profile")))
+    line.CreateDefaultDisplayNodes()
+    for point in warped(transformBetween(parentTransform(source), None), local):
+        line.AddControlPoint(*point)
+    return line
+
+
+def existingChart(scene: Scene, kind: str) -> Node | None:
+    return _existing(scene, "vtkMRMLPlotChartNode", kind)
+
+
+def _checkedIndex(result: Correction, sequence: int) -> int:
+    if sequence not in range(len(result.corrected)):
+        raise LapGMError(
+            _("There is no sequence {given}. Use a number from 0 to {last}.").format(
+                given=sequence, last=len(result.corrected) - 1
+            )
+        )
+    return sequence
+
+
+def _indexToRas(volume: Node) -> np.ndarray:
+    return ijkToRas(volume.GetImageData(), volume.GetIJKToRASMatrix) @ KJI_TO_IJK
+
+
+def _along(node: Node, worldPoints: np.ndarray) -> np.ndarray:
+    frame = framesOf(node)[shownFrame(node)]
+    local = warped(transformBetween(None, parentTransform(node)), worldPoints)
+    indices = transformed(np.linalg.inv(_indexToRas(frame)), local)
+    return sampled(voxelsOf(frame.GetImageData()), indices.T, order=1, outside=np.nan)
+
+
+def _existing(scene: Scene, className: str, part: str) -> Node | None:
+    return next((n for n in nodesOfClass(scene, className) if n.GetAttribute(PART_ATTRIBUTE) == part), None)
+
+
+class _Chart:
+    def __init__(self, scene: Scene, kind: str, name: str) -> None:
+        self._scene, self._kind = scene, kind
+        self.node = self._part("vtkMRMLPlotChartNode", kind, name)
+
+    def label(self, title: str, x: str, y: str) -> None:
+        self.node.SetTitle(title)
+        self.node.SetXAxisTitle(x)
+        self.node.SetYAxisTitle(y)
+
+    def curves(self, xName: str, x: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+        table = self._table("curves", self.node.GetName(), {xName: x, _("Before"): before, _("After"): after})
+        for column, color in ((1, BEFORE), (2, AFTER)):
+            series = self._series(table, column, color)
+            series.SetMarkerStyle(slicer.vtkMRMLPlotSeriesNode.MarkerStyleNone)
+
+    def markers(self, name: str, x: np.ndarray, y: np.ndarray) -> None:
+        table = self._table("markers", f"LapGM {name}", {_("Intensity"): x, name: y})
+        series = self._series(table, 1, MEANS)
+        series.SetLineStyle(slicer.vtkMRMLPlotSeriesNode.LineStyleNone)
+        series.SetMarkerStyle(slicer.vtkMRMLPlotSeriesNode.MarkerStyleDiamond)
+        series.SetMarkerSize(10)
+
+    def _part(self, className: str, part: str, name: str) -> Node:
+        node = _existing(self._scene, className, part) or self._scene.AddNewNodeByClass(className, name)
+        node.SetAttribute(PART_ATTRIBUTE, part)
+        return node
+
+    def _table(self, part: str, name: str, columns: dict[str, np.ndarray]) -> Node:
+        table = self._part("vtkMRMLTableNode", f"{self._kind}.{part}", name)
+        # In one step, or the plot would complain about columns that are missing halfway through.
+        wasModifying = table.StartModify()
+        slicer.util.updateTableFromArray(table, list(columns.values()), list(columns))
+        table.EndModify(wasModifying)
+        return table
+
+    def _series(self, table: Node, column: int, color: tuple[float, ...]) -> Node:
+        name = table.GetColumnName(column)
+        series = self._part("vtkMRMLPlotSeriesNode", f"{table.GetAttribute(PART_ATTRIBUTE)}.{column}", name)
+        series.SetPlotType(slicer.vtkMRMLPlotSeriesNode.PlotTypeScatter)
+        series.SetXColumnName(table.GetColumnName(0))
+        series.SetYColumnName(name)
+        series.SetAndObserveTableNodeID(table.GetID())
+        series.SetColor(*color)
+        if not self.node.HasPlotSeriesNodeID(series.GetID()):
+            self.node.AddAndObservePlotSeriesNodeID(series.GetID())
+        return series

@@ -1,0 +1,204 @@
+"""Putting finished images into the scene."""
+
+from __future__ import annotations
+
+import colorsys
+from dataclasses import dataclass
+from typing import Any
+
+import slicer
+
+from LapGMCore import LapGMError
+
+from .Display import Window, hasChosenWindow, showFixed
+from .Inputs import Scan, Selection, Snapshot
+from .Nodes import (
+    SEGMENTATION,
+    SERIES,
+    VOLUME,
+    Node,
+    browserOf,
+    findNode,
+    findVolume,
+    isPresent,
+    isSeries,
+    parentTransform,
+    setParentTransform,
+    shownFrame,
+    shownNode,
+)
+from .Records import Record, hasRecord, writeRecord
+from .Regions import BINARY
+from .Results import Correction, Outputs
+from .Translation import tr as _
+
+CORRECTED, BIAS, NORMALIZED, CLASSES = "corrected", "bias", "normalized", "classes"
+SOURCE_REFERENCE = "LapGMSource"
+
+Slot = tuple[str, int]  # what an output is, and of which input
+
+
+@dataclass(frozen=True)
+class Product:
+    """The content of one output node."""
+
+    images: list[Any]  # vtkImageData, one per frame
+    window: Window
+    record: Record
+
+
+def wantedSlots(count: int, normalized: bool, classes: bool) -> list[Slot]:
+    slots = [(CORRECTED, n) for n in range(count)] + [(BIAS, 0)]
+    if normalized:
+        slots += [(NORMALIZED, n) for n in range(count)]
+    return [*slots, (CLASSES, 0)] if classes else slots
+
+
+def nodeClassFor(role: str, source: Node) -> str:
+    if role == CLASSES:
+        return SEGMENTATION
+    return SERIES if isSeries(source) and role != BIAS else VOLUME
+
+
+def chosenNodes(outputs: Outputs | None, slots: list[Slot], selection: Selection) -> dict[Slot, Node]:
+    """The existing nodes to write into, checked before any work is done."""
+    if outputs is None:
+        return {}
+    if not isinstance(outputs, Outputs):
+        raise LapGMError(_("outputs must be an earlier result or a LapGMSlicerLib.Outputs."))
+    chosen: dict[Slot, Node] = {}
+    for role, index in slots:
+        given = getattr(outputs, role)
+        given = (
+            [*given, *[None] * (index + 1)] if isinstance(given, (list, tuple)) else [given] + [None] * index
+        )
+        if given[index] is None or (
+            isinstance(given[index], slicer.vtkMRMLNode) and not isPresent(given[index])
+        ):
+            continue
+        if role == CLASSES:
+            node = findNode(given[index], (SEGMENTATION,), _("a segmentation"))
+        else:
+            node = findVolume(given[index])
+        _checkOutput(node, nodeClassFor(role, selection.sequences[index]), selection, list(chosen.values()))
+        chosen[role, index] = node
+    return chosen
+
+
+def _checkOutput(node: Node, className: str, selection: Selection, taken: list[Node]) -> None:
+    if node in selection.nodes:
+        problem = _("{name} is an input, and inputs are never overwritten. Choose another output.")
+    elif node in taken:
+        problem = _("{name} is chosen for two outputs. Choose another for one of them.")
+    elif node.GetClassName() == className:
+        return
+    elif className == SERIES:
+        problem = _("{name} is a single volume, but this output is a time series. Choose another output.")
+    else:
+        problem = _("{name} is a time series, but this output is a single volume. Choose another output.")
+    raise LapGMError(problem.format(name=node.GetName()))
+
+
+def publish(snapshot: Snapshot, products: dict[Slot, Product], chosen: dict[Slot, Node]) -> Correction:
+    sources = snapshot.selection.sequences
+    nodes: dict[Slot, Node] = {}
+    # Last first, because each new node goes directly below its source in the subject hierarchy.
+    for (role, index), product in reversed(products.items()):
+        source, node = sources[index], chosen.get((role, index))
+        if node is None or not isPresent(node):
+            scene = source.GetScene()
+            name = scene.GenerateUniqueName(f"{source.GetName()}_{role}")
+            node = scene.AddNewNodeByClass(nodeClassFor(role, source), name)
+        _write(node, role, source, snapshot.scans[index], product)
+        nodes[role, index] = node
+    corrected, normalized = (
+        [nodes[slot] for slot in products if slot[0] == r] for r in (CORRECTED, NORMALIZED)
+    )
+    return Correction(nodes[BIAS, 0], corrected, normalized, nodes.get((CLASSES, 0)), list(sources))
+
+
+def setVoxels(volume: Node, image: Any, scan: Scan) -> None:
+    wasModifying = volume.StartModify()
+    volume.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(scan.ijkToRas))
+    volume.SetAndObserveImageData(image)
+    volume.EndModify(wasModifying)
+
+
+def _write(node: Node, role: str, source: Node, scan: Scan, product: Product) -> None:
+    isUpdate = hasRecord(node) and node.GetNodeReference(SOURCE_REFERENCE) is source
+    if isSeries(node):
+        _writeSeries(node, source, scan, product)
+    shown = shownNode(node)
+    if role == CLASSES:
+        _writeClasses(node, source, scan, product)
+    elif shown:
+        # An update keeps the window that the user may have set, unless the intensities' scale may differ.
+        if not (isUpdate and role == CORRECTED and shown.GetDisplayNode()):
+            like = shownNode(source) if role == CORRECTED else None
+            showFixed(shown, product.window, role == BIAS, like if hasChosenWindow(like) else None)
+        if shown is node:
+            setVoxels(node, product.images[0], scan)
+    writeRecord(node, {"role": role, **product.record})
+    node.SetNodeReferenceID(SOURCE_REFERENCE, source.GetID())
+    if shown:
+        setParentTransform(shown, parentTransform(source))
+    if not isUpdate:
+        _placeBeside(shown or node, shownNode(source) or source)
+
+
+def _writeSeries(series: Node, source: Node, scan: Scan, product: Product) -> None:
+    wasModifying = series.StartModify()
+    series.RemoveAllDataNodes()
+    series.SetIndexName(source.GetIndexName())
+    series.SetIndexUnit(source.GetIndexUnit())
+    series.SetIndexType(source.GetIndexType())
+    series.SetNumericIndexValueTolerance(source.GetNumericIndexValueTolerance())
+    for value, image in zip(scan.indexValues or [], product.images):
+        # The series stores a deep copy of the node it is given, so the voxels go in afterwards.
+        frame = series.SetDataNodeAtValue(slicer.vtkMRMLScalarVolumeNode(), value)
+        frame.SetName(series.GetName())
+        setVoxels(frame, image, scan)
+    series.EndModify(wasModifying)
+
+    browser = browserOf(series) or browserOf(source)
+    if browser:
+        proxy = shownNode(series)
+        if not proxy:
+            proxy = series.GetScene().AddNewNodeByClass(VOLUME, series.GetName())
+            browser.AddProxyNode(proxy, series, False)
+        proxy.CopyContent(series.GetNthDataNode(shownFrame(series)))
+
+
+def _writeClasses(node: Node, source: Node, scan: Scan, product: Product) -> None:
+    labels = product.images[0]
+    labels.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(scan.ijkToRas))
+    node.CreateDefaultDisplayNodes()
+    wasModifying = node.StartModify()
+    segmentation = node.GetSegmentation()
+    segmentation.RemoveAllSegments()
+    segmentation.SetSourceRepresentationName(BINARY)
+    node.SetReferenceImageGeometryParameterFromVolumeNode(shownNode(source) or source.GetNthDataNode(0))
+    count = product.record["settings"]["n_classes"]
+    for label in range(1, count + 1):
+        segment = slicer.vtkSegment()
+        segment.SetName(_("Class {number}").format(number=label))
+        segment.SetColor(*colorsys.hsv_to_rgb(0.75 * (count - label) / count, 0.6, 0.9))
+        segment.SetLabelValue(label)
+        segment.AddRepresentation(BINARY, labels)
+        segmentation.AddSegment(segment, f"LapGM_{label}")
+    node.EndModify(wasModifying)
+
+
+def _placeBeside(node: Node, source: Node) -> None:
+    hierarchy = slicer.vtkMRMLSubjectHierarchyNode.GetSubjectHierarchyNode(node.GetScene())
+    sourceItem = hierarchy.GetItemByDataNode(source)
+    if not sourceItem:
+        return
+    parent = hierarchy.GetItemParent(sourceItem)
+    item = hierarchy.GetItemByDataNode(node) or hierarchy.CreateItem(parent, node)
+    hierarchy.SetItemParent(item, parent)
+    following = hierarchy.GetItemByPositionUnderParent(
+        parent, hierarchy.GetItemPositionUnderParent(sourceItem) + 1
+    )
+    if following != item:
+        hierarchy.MoveItem(item, following)
