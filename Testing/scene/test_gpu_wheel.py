@@ -1,0 +1,34 @@
+import pytest
+from LapGMSlicerLib.Gpu import Driver, afterInstalling, requirements
+
+from LapGMCore import LapGMError
+
+
+@pytest.mark.parametrize(
+    ("driver", "numpy", "wheel"),
+    [
+        (Driver((12, 4), (8, 6)), "2.4.6", "cupy-cuda12x[ctk]"),
+        (Driver((12, 4), (8, 6)), "1.26.4", "cupy-cuda12x"),
+        (Driver((13, 0), (8, 6)), "2.0.2", "cupy-cuda13x[ctk]"),
+        (Driver((13, 0), (6, 1)), "2.0.2", "cupy-cuda12x[ctk]"),
+        (Driver((14, 0), (12, 0)), "2.4.6", "cupy-cuda13x[ctk]"),
+        (Driver((11, 8), (7, 5)), "2.4.6", "cupy-cuda11x"),
+    ],
+)
+def test_the_wheel_matches_the_driver_and_numpy_stays_put(driver, numpy, wheel):
+    chosen = requirements("Windows", driver, numpy)
+    assert chosen == [wheel, f"numpy=={numpy}"]
+    assert (f"CUDA Toolkit {wheel[9:11]}:" in afterInstalling(chosen)) == ("ctk" not in wheel)
+
+
+@pytest.mark.parametrize(
+    ("system", "driver", "words"),
+    [
+        ("Darwin", None, "no CuPy for macOS"),
+        ("Linux", None, "No NVIDIA GPU"),
+        ("Linux", Driver((11, 1), (7, 5)), "too old"),
+    ],
+)
+def test_where_there_is_no_wheel_the_reason_is_given(system, driver, words):
+    with pytest.raises(LapGMError, match=words):
+        requirements(system, driver, "2.4.6")
