@@ -95,8 +95,8 @@ def _publish(staging: Staging, new_folders: list[Path]) -> None:
             with writing(target):
                 _make_folder(target.parent, new_folders)
                 for source, destination in (*steps, (staging.folder / target.name, target)):
+                    moves.append((source, destination))  # first, in case Ctrl+C comes right after the move
                     os.replace(source, destination)
-                    moves.append((source, destination))
     except BaseException:
         for source, destination in reversed(moves):
             with suppress(OSError):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 import unicodedata
 from collections.abc import Container
 
@@ -11,10 +12,14 @@ _DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 
 def safe_name(text: str, longest: int = 100) -> str:
     """``text`` as a single, visible path component of at most ``longest`` bytes; possibly empty."""
-    printable = "".join(c if c.isprintable() else "_" for c in unicodedata.normalize("NFC", text))
+    printable = "".join(c if _is_spellable(c) else "_" for c in unicodedata.normalize("NFC", text))
     name = re.sub(r'[<>:"/\\|?*]+', "_", printable).lstrip(". _")
     name = name.encode()[:longest].decode(errors="ignore").rstrip(". _")
     return f"_{name}" if _DEVICES.fullmatch(name) else name
+
+
+def _is_spellable(character: str) -> bool:
+    return character.isprintable() and bool(character.encode(sys.getfilesystemencoding(), "ignore"))
 
 
 def folded(name: str) -> str:

@@ -50,6 +50,8 @@ def reading(label: object) -> Iterator[None]:
         raise LapGMError(f"{label} {problem}") from None
     except OSError as error:
         raise LapGMError(f"Cannot read {label}: {cause(error)}") from None
+    except UnicodeEncodeError:
+        raise _unspellable(label) from None
     except MemoryError:
         raise LapGMError(f"{label} does not fit in memory. Close other programs or crop it.") from None
 
@@ -61,3 +63,11 @@ def writing(label: object) -> Iterator[None]:
         yield
     except OSError as error:
         raise LapGMError(f"Cannot write {label}: {cause(error)}") from None
+    except UnicodeEncodeError:
+        raise _unspellable(label) from None
+
+
+def _unspellable(label: object) -> LapGMError:
+    return LapGMError(
+        f"This system's locale cannot spell the path {label}. Set PYTHONUTF8=1 or a UTF-8 locale."
+    )

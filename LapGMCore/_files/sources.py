@@ -44,6 +44,7 @@ class Source:
     part: Part | None = None
     series_uid: str = ""
     problem: str = ""  # set if it is already known to be unusable
+    notices: tuple[str, ...] = ()  # what was passed over in finding it
 
     @property
     def output_suffixes(self) -> tuple[str, ...]:
@@ -63,7 +64,7 @@ class Source:
         with reading(self.label), np.errstate(all="ignore"):
             try:
                 if self.part is not None:
-                    return stack.read(self.paths, self.part, self.label)
+                    return replace(stack.read(self.paths, self.part, self.label), notices=self.notices)
                 return _FORMATS[self.suffix][0].read(self.paths[0], self.label)
             except LapGMError:
                 raise
@@ -157,6 +158,8 @@ def _folder_sources(folder: Path, shown: Path, patients: Patients) -> list[Sourc
     scans = [s for s in scans if not s.parts or any(part.is_magnitude for part in s.parts)] or scans
     if not scans:
         raise LapGMError(f"{label} has no DICOM images directly in it. For many scans, use lapgm batch.")
+    volumes = [s for s in scans if s.is_multi_frame or s.unreadable or sum(map(len, s.parts.values())) > 1]
+    scans = volumes or scans
     if len(scans) > 1:
         raise LapGMError(
             f"{label} holds {len(scans)} DICOM series. Give one file of each series that you want, "
@@ -164,7 +167,10 @@ def _folder_sources(folder: Path, shown: Path, patients: Patients) -> list[Sourc
         )
     name = folder.resolve().name
     stem = series_name(scans[0]) if not name or patients.named_in(name) else name
-    return series_sources(scans[0], stem, folder, shown, patients)
+    first, *others = series_sources(scans[0], stem, folder, shown, patients)
+    if len(found.series) > 1 or not all(part.is_magnitude for part in scans[0].parts):
+        first = replace(first, notices=(f"Left out the phase images or stray DICOM images in {label}.",))
+    return [first, *others]
 
 
 def _dicom_file_sources(path: Path, shown: Path, patients: Patients) -> list[Source]:

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -33,7 +34,8 @@ def read_text(path: Path) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding:
             raise FileProblem(f"is not valid {encoding.upper()} text. Save it again as UTF-8.") from None
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        # Byte by byte, so that one stray byte does not garble the accents of a UTF-8 file.
+        text, guessed = raw.decode("utf-8", "surrogateescape").translate(_AS_WINDOWS_1252), True
     text = text.rstrip("\0\x1a")
     if "\0" in text or len(raw) > _LARGEST:
         raise FileProblem("is not a text file.")

@@ -20,6 +20,8 @@ VOXEL_LIMIT = 2_000_000_000
 GZIP_MAGIC = b"\x1f\x8b"
 
 _CHUNK = 2**20
+_PROBE = 1024
+_WORTH_COMPRESSING = 0.75
 _GZIP_HEADER = GZIP_MAGIC + b"\x08\0\0\0\0\0\x04\xff"  # no name or time, so equal images give equal files
 _ZLIB_HEADER = b"\x78\x01"
 _LAST_BLOCK = b"\x03\x00"
@@ -151,6 +153,12 @@ def _deflated(blocks: Sequence[bytes | memoryview]) -> Iterator[tuple[bytes | me
 
 
 def _deflate(chunk: bytes | memoryview) -> bytes:
-    # Corrected floats hardly ever repeat, so searching for matches costs most of the time and gains nothing.
-    deflater = zlib.compressobj(1, zlib.DEFLATED, -zlib.MAX_WBITS, 9, zlib.Z_RLE)
+    """Dense floats shrink by only a tenth, in more time than the whole fit takes, so they are just stored."""
+    probe = b"".join(chunk[start : start + _PROBE] for start in range(0, len(chunk), 32 * _PROBE))
+    return _deflate_at(int(len(_deflate_at(1, probe)) < _WORTH_COMPRESSING * len(probe)), chunk)
+
+
+def _deflate_at(level: int, chunk: bytes | memoryview) -> bytes:
+    # Runs (of background) are the only repeats in corrected floats; a search for others finds nothing.
+    deflater = zlib.compressobj(level, zlib.DEFLATED, -zlib.MAX_WBITS, 9, zlib.Z_RLE)
     return deflater.compress(chunk) + deflater.flush(zlib.Z_SYNC_FLUSH)

@@ -86,7 +86,12 @@ def test_stray_files_and_second_copies_are_passed_over(tmp_path):
     report = samples.dicom_dataset(STORED[0], "1.2.840.10008.5.1.4.1.1.88.11", Modality="SR", SeriesNumber=99)
     del report.PixelData, report.Rows
     samples.save_dicom(report, tmp_path / "report.dcm")
+    (tmp_path / "readme.dcm").write_text("not DICOM")
     assert_is_the_sample(read(tmp_path))
+    assert read(tmp_path).notices == ()
+    write_series(tmp_path, STORED[:1], "stray", SeriesInstanceUID="1.2.3.1", SeriesNumber=1)
+    assert_is_the_sample(read(tmp_path))
+    assert "stray" in read(tmp_path).notices[0]
 
 
 def test_files_without_a_preamble_and_with_open_ended_sequences_are_read(tmp_path):
@@ -137,6 +142,13 @@ def test_a_multi_frame_file_is_sorted_by_echo_time_point_and_position(tmp_path, 
     for scan, echo in zip(read_all(path), (4, 9)):
         slopes = echo + np.arange(5)[:, None, None]
         assert_is_the_sample(scan, [(STORED + 1) * slopes, (STORED + 2) * slopes])
+
+
+def test_a_compressed_multi_frame_file_keeps_each_frames_slope(tmp_path):
+    path = samples.write_multi_frame(tmp_path / "IM_1", [(STORED[k], k, 4, 1, k + 2) for k in range(5)])
+    dataset = pydicom.dcmread(path)
+    dataset.compress(pydicom.uid.RLELossless)
+    assert_is_the_sample(read(samples.save_dicom(dataset, path)), STORED * np.arange(2, 7)[:, None, None])
 
 
 def test_one_file_stands_for_its_series_where_a_folder_holds_several(tmp_path):

@@ -180,7 +180,8 @@ def test_gzip_is_told_by_content_and_may_have_several_members(tmp_path):
 
 
 def test_compression_is_one_standard_stream_whatever_the_thread_count(monkeypatch):
-    content = np.random.default_rng(0).integers(0, 9, 2_500_000, np.uint8).tobytes()
+    random = np.random.default_rng(0)
+    content = random.bytes(1_100_000) + random.integers(0, 3, 2_500_000, np.uint8).tobytes()
     packed = b"".join(gzipped(b"head", content))
     assert zlib.decompress(packed, 31) == b"head" + content and len(packed) < len(content) / 2
     assert zlib.decompress(b"".join(zlibbed(memoryview(content)))) == content

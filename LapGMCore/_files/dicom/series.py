@@ -84,8 +84,8 @@ def survey(paths: Iterable[Path], patients: Patients) -> Survey:
             unreadable.append((path, f"cannot be read: {cause(error)}"))
             continue
         if dicom is None:
-            if path.suffix.lower() in DICOM_SUFFIXES:
-                unreadable.append((path, "is truncated, or is not DICOM. Copy it again or remove it."))
+            if path.suffix.lower() in DICOM_SUFFIXES and _is_blank(path):
+                unreadable.append((path, "is truncated: it holds nothing. Copy it again or remove it."))
             continue
         values, problem = dicom.values, problem_with(dicom)
         patients.add(values)
@@ -100,6 +100,12 @@ def survey(paths: Iterable[Path], patients: Patients) -> Survey:
             for part in {part_of(frame) for frame in frame_values(dicom)}:
                 series.parts.setdefault(part, []).append(path)
     return Survey(sorted(found.values(), key=lambda s: (s.study_uid, s.number, s.uid)), unreadable)
+
+
+def _is_blank(path: Path) -> bool:
+    """Empty or zeros, as a slice is when its copy failed. Other content is just a stray file."""
+    with open(path, "rb") as file:
+        return not any(file.read(128))
 
 
 def _new_series(values: dict[str, Any]) -> Series:
