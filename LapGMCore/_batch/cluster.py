@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
@@ -30,7 +31,11 @@ def connected(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
+        # Closing a client that has lost its scheduler logs a traceback, for a fault already reported.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
         client.close()
+        log.disabled = was_disabled
 
 
 def run_on_cluster(

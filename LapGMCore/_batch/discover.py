@@ -21,7 +21,9 @@ def discover(
     source: Path, output_dir: Path | None, group: bool, match: str | None, check_cancel: Callable[[], None]
 ) -> Cohort:
     def wanted(name: str) -> bool:
-        return match is None or fnmatchcase(folded(name), folded(f"*{match}*"))
+        if match is None or folded(match) in folded(name):
+            return True
+        return fnmatchcase(folded(name), folded(match))
 
     cohort = Cohort(Path(os.path.abspath(source)))
     with reading(source):

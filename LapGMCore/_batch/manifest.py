@@ -26,6 +26,7 @@ _NAME_TITLES = (
 )  # fmt: skip
 _SEQUENCE_TITLE = re.compile(r"(sequence|seq|image|scan|file|input|path|volume)s?\d*")
 _CONTRAST_TITLES = ("t1", "t1w", "t2", "t2w", "pd", "pdw", "flair")
+_WINDOWS_DRIVE = re.compile(r"[A-Za-z]:[\\/]|\\\\")
 _EXAMPLE = "such as: name,t1,t2,mask"
 
 
@@ -99,6 +100,8 @@ def _columns(header: Row, rows: list[Row], cohort: Cohort) -> _Columns:
         words = re.sub(r"(?i)[\W_]*(file|path|image)(name)?$", "", title)
         role = next((role for role in ("mask", "roi") if _key(words).endswith((role, role + "s"))), "")
         holds_images = any(_points_to_images(cell, cohort.source.parent) for cell in cells)
+        # Under a title such as T2, even a folder that is missing is meant as a sequence.
+        holds_images |= bool(contrast_in(title)) and any(re.search(r"\w\w[/\\]\w", cell) for cell in cells)
         if role and (holds_images or key == role):
             if getattr(columns, role) is not None:
                 raise FileProblem(f"has two {role} columns. Keep one.")
@@ -115,7 +118,7 @@ def _columns(header: Row, rows: list[Row], cohort: Cohort) -> _Columns:
 def _points_to_images(cell: str, folder: Path) -> bool:
     """Whether a cell names images, even missing ones, as opposed to an age, a date or a site."""
     for text in _entries(cell, folder):
-        if _is_image_name(text):
+        if _is_image_name(text) or _WINDOWS_DRIVE.match(text):
             return True
         with suppress(OSError, ValueError, LapGMError):
             path = _located(text, folder)
@@ -136,7 +139,7 @@ def _located(text: str, folder: Path) -> Path:
     """The path that ``text`` means, though it was typed on Windows: with backslashes, in any letter case."""
     if os.path.lexists(folder / text):
         return folder / text
-    if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]|\\\\", text):
+    if os.name != "nt" and _WINDOWS_DRIVE.match(text):
         raise LapGMError(f"{text} is a path on a Windows drive. Write it relative to the manifest's folder.")
     wanted = folder / os.path.expanduser(text.replace("\\", "/"))
     path = Path(wanted.anchor)

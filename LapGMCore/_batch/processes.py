@@ -103,7 +103,7 @@ class _Worker:
     def __init__(self, threads: int, answers: queue.SimpleQueue[Any]) -> None:
         self.ready = False
         package_parent = str(Path(__file__).absolute().parents[2])
-        paths = [entry for entry in sys.path if isinstance(entry, str) and entry]
+        paths = [os.path.abspath(entry) for entry in sys.path if isinstance(entry, str) and entry]
         environment = {**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(threads))}
         environment["LAPGM_WORKER_PATH"] = json.dumps(
             paths if package_parent in paths else [package_parent, *paths]
@@ -113,6 +113,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
+            cwd=package_parent,  # not the data's folder, which -c would put on the import path
             env=environment,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )

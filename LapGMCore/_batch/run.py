@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from .._errors import Cancelled, LapGMError
 from .._files.cores import usable_cores
@@ -112,8 +113,9 @@ class Batch:
             finished(len(outcomes), len(self.cohort.cases), outcome)
 
         def notice(text: str) -> None:
-            self.cohort.notices.append(text)
-            notify(text)
+            if text and text not in self.cohort.notices:
+                self.cohort.notices.append(text)
+                notify(text)
 
         def tasks() -> Iterator[tuple[str, Job]]:
             for name, case, plan in self._plans():
@@ -141,6 +143,7 @@ class Batch:
                 jobs = min(jobs, usable_cores(), len(self.cohort.cases))
                 answers = run_in_processes(tasks(), jobs, self.cancel, notice)
             for name, answer in stack.enter_context(closing(answers)):
+                notice(answer.get("review", {}).get("fallback", ""))
                 settle(self._outcome(name, *started.pop(name), answer))
             return self._summary(outcomes)
 
@@ -190,7 +193,7 @@ class Batch:
     def _shown(self, job: Job) -> tuple[str, ...]:
         return tuple(image[0].relative_to(self.output_dir).as_posix() for image in job.outputs.normalized)
 
-    def _outcome(self, name: str, case: Case, job: Job, answer: dict[str, str]) -> Outcome:
+    def _outcome(self, name: str, case: Case, job: Job, answer: dict[str, Any]) -> Outcome:
         if "error" in answer:
             self.ledger.abandon(name)
             return Outcome(name, case, FAILED, answer["error"])

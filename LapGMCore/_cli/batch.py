@@ -43,8 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
         summary = batch.run(arguments.jobs, arguments.scheduler, finished=tell, notify=notify)
     for name, reason in summary.failed:
         complain(f"{name} failed: {reason}")
-    counts = map(len, (summary.succeeded, summary.skipped, summary.failed))
-    say("{} corrected, {} up to date, {} failed.".format(*counts))
+    corrected, skipped, failed = len(summary.succeeded), len(summary.skipped), len(summary.failed)
+    say(f"{corrected} corrected, {skipped} up to date, {failed} failed.")
     if summary.flagged:
         more = ", ..." if len(summary.flagged) > _MOST_LISTED else ""
         say(f"Check {len(summary.flagged)} before use: {', '.join(summary.flagged[:_MOST_LISTED])}{more}")

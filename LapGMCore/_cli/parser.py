@@ -66,7 +66,7 @@ def _batch_flags(parser: argparse.ArgumentParser) -> None:
     add("--output-dir", type=_path, metavar="DIR", help="where to write; needed except with --dry-run")
     add("--dry-run", action="store_true", help="list the cases and write nothing")
     add("--group", action="store_true", help="fit each folder, DICOM study or BIDS session as one case")
-    add("--match", metavar="PATTERN", help="take only scans whose names match, such as '*T1*'")
+    add("--match", metavar="PATTERN", help="take only scans whose names have this text or match it (*, ?)")
     add("--overwrite", action="store_true", help="redo finished cases and replace files that are in the way")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", type=_job_count, default=1, metavar="N", help="cases to run at once (default: 1)")

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from LapGMCore._batch.discover import discover
 from LapGMCore._errors import LapGMError
 from Testing.batch.cohorts import write_bids
+from Testing.cli.running import finish, start
 from Testing.files.samples import phantom, write, write_series
 
 FEW_SLICES = phantom()[0][8:11]
@@ -49,6 +51,7 @@ def test_each_file_is_a_case_unless_grouping_is_asked_for():
     assert list(files_by_case()) == ["p2_t1", "p2_t2", "p10_t1"]
     assert files_by_case(group=True) == {"p2": ["t1.nii", "t2.mhd"], "p10": ["t1.nii"]}
     assert list(files_by_case(match="T1")) == ["p2_t1", "p10_t1"]
+    assert list(files_by_case(match="p?_*")) == ["p2_t1", "p2_t2"]
     assert "t1_mask.nii" in cohort().notices[0]
 
 
@@ -162,6 +165,24 @@ def test_a_bad_row_fails_alone_and_gives_its_line(manifest, row, cause):
     cases = files_by_case(manifest(CLEAN + row))
     problem = cases.pop("x")
     assert cases == EXPECTED and problem.startswith("Line 4: ") and cause in problem
+
+
+@pytest.mark.parametrize(("title", "cell"), [("T2", "gone/dicom"), ("axial", "Q:\\dicom")])
+def test_a_column_of_missing_folders_is_not_ignored(manifest, title, cell):
+    assert "dicom" in files_by_case(manifest(f"name,t1,{title}\na,scans/b.nii,{cell}\n"))["a"]
+
+
+def test_a_stray_byte_does_not_garble_the_other_accents(manifest):
+    path = Path(manifest(CLEAN))
+    path.write_bytes(b"Caf\xe9 study\n" + path.read_bytes())
+    assert files_by_case(path) == EXPECTED
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always spell paths in Unicode")
+def test_an_ascii_locale_is_named_as_the_cause(manifest):
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    run = finish(start("batch", manifest(CLEAN), "--dry-run", env=ascii_only))
+    assert run.code == 1 and "PYTHONUTF8=1" in run.out and "007: to do" in run.out
 
 
 def test_a_segmentation_column_is_not_taken_for_a_sequence(manifest):

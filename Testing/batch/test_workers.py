@@ -69,6 +69,14 @@ def test_cancelling_from_another_thread_keeps_what_is_finished_and_leaves_nothin
     assert run_batch("in", "out").skipped == ["p1"]
 
 
+def test_a_broken_gpu_is_one_notice_and_no_reason_to_distrust_a_case(lapgm, tmp_path, monkeypatch):
+    write_cohort(2)
+    Path("cupy.py").write_text("raise ImportError('no driver')")
+    monkeypatch.syspath_prepend(tmp_path)
+    run = lapgm("batch", "in", *OUT).ok()
+    assert run.err.count("instead of the GPU") == 1 and "Check" not in run.out
+
+
 def test_two_batches_cannot_share_a_folder():
     write_cohort(1)
 

@@ -1,0 +1,3 @@
+from Testing.cli.running import lapgm
+
+__all__ = ["lapgm"]
