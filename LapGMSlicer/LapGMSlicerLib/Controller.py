@@ -40,6 +40,7 @@ from .Views import Arrangement, Views, backgroundVolume, hasSliceViews, showAsBa
 
 # Slicer's idle event loop holds the GIL, so workers only advance while `poll` waits for them.
 WAIT_SECONDS = 0.01
+BEFORE_ANY_WIDGET = 1000
 
 
 class Controller:
@@ -53,6 +54,7 @@ class Controller:
         self.message = Message()
         self.isPreviewing = False
         self.isComparing = False
+        self.isSceneInFlux = False  # from the start of a removal or a batch until the next update
         self.onChanged: Callable[[], None] = lambda: None
         self._wake = wake
         self._views = Views(scene, parameters)
@@ -66,6 +68,7 @@ class Controller:
         self._previewFailure: Message | None = None
         self._changes = Observers(self.invalidate)
         self._sceneEnds = Observers(self.stop)
+        self._upheavals = Observers(self._noteFlux, priority=BEFORE_ANY_WIDGET)
         self._lineMoves = Observers(self._followLine)
 
     @property
@@ -276,7 +279,7 @@ class Controller:
         if not self.isPreviewing:
             self.preview.end()
         self._observe(selection)
-        self._isStale = False  # the events of this very update have been dealt with
+        self._isStale = self.isSceneInFlux = False  # the events of this very update have been dealt with
 
     def _offerNewVolume(self) -> None:
         """Fill an empty main selector, so that opening the module and pressing Apply is enough."""
@@ -301,10 +304,11 @@ class Controller:
         )
 
     def _observe(self, previewed: Selection | None) -> None:
-        changes, sceneEnds, lineMoves = [], [], []
+        changes, sceneEnds, upheavals, lineMoves = [], [], [], []
         if self._isOpen or self.isPreviewing or self.isComparing:
             scene, node = self.scene, self.parameters.rawNode
             sceneEnds = [(scene, scene.StartCloseEvent), (scene, scene.StartImportEvent)]
+            upheavals = [(scene, scene.NodeAboutToBeRemovedEvent), (scene, scene.StartBatchProcessEvent)]
             sceneEvents = (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent)
             changes = [(node, MODIFIED), *((scene, event) for event in sceneEvents)]
             changes += watchedEvents(previewed) if previewed else []
@@ -319,7 +323,12 @@ class Controller:
                 lineMoves = [(line, line.PointModifiedEvent)]
         self._changes.watch(changes)
         self._sceneEnds.watch(sceneEnds)
+        self._upheavals.watch(upheavals)
         self._lineMoves.watch(lineMoves)
+
+    def _noteFlux(self) -> None:
+        self.isSceneInFlux = True
+        self.invalidate()
 
     def _draw(self, kind: str, result: Correction, sequence: int) -> Node:
         if kind == Plots.HISTOGRAMS:

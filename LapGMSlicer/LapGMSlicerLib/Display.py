@@ -16,7 +16,7 @@ NARROWEST_FIELD_WINDOW = (0.8, 1.25)
 
 def robustWindow(array: np.ndarray) -> Window:
     """Nearly the whole range of intensities, from a sample: Slicer's own search would block the views."""
-    values = array[..., :: 1 + array.shape[-2] // 64, :: 1 + array.shape[-1] // 64]
+    values = array[tuple(slice(None, None, 1 + length // 48) for length in array.shape)]
     values = values[np.isfinite(values)]
     low, high = np.percentile(values, [0.1, 99.9]) if values.size else (0, 1)
     return float(low), float(high)

@@ -38,6 +38,14 @@ def imageFrom(array: np.ndarray, imageClass: Any = vtk.vtkImageData) -> Any:
     return image
 
 
+def imageAround(array: np.ndarray) -> Any:
+    """Like `imageFrom` without the copy. Python keeps owning the voxels, so it suits short-lived images."""
+    image = vtk.vtkImageData()
+    image.SetDimensions(array.shape[::-1])
+    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(array.reshape(-1)))
+    return image
+
+
 def ijkToRas(image: Any, readMatrix: Callable[[Any], None]) -> np.ndarray:
     """An image's matrix, shifted so that its first voxel has index zero whatever its extent."""
     matrix = vtk.vtkMatrix4x4()

@@ -151,8 +151,9 @@ def removeNode(node: Node | None) -> None:
 class Observers:
     """One callback on a changing set of VTK events."""
 
-    def __init__(self, callback: Callable[[], None]) -> None:
+    def __init__(self, callback: Callable[[], None], priority: float = 0) -> None:
         self._callback = callback
+        self._priority = priority
         self._tags: dict[tuple[Any, int], int] = {}
 
     def watch(self, events: Iterable[tuple[Any, int]]) -> None:
@@ -161,7 +162,7 @@ class Observers:
         for subject, event in set(self._tags) - wanted:
             subject.RemoveObserver(self._tags.pop((subject, event)))
         for subject, event in wanted - set(self._tags):
-            self._tags[subject, event] = subject.AddObserver(event, self._onEvent)
+            self._tags[subject, event] = subject.AddObserver(event, self._onEvent, self._priority)
 
     def _onEvent(self, caller: Any, event: str) -> None:
         self._callback()

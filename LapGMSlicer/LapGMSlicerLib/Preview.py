@@ -11,7 +11,7 @@ import slicer
 from LapGMCore import Settings
 
 from .Display import fieldWindow, robustWindow, showFixed
-from .Geometry import imageFrom, stopIfAsked
+from .Geometry import imageAround, stopIfAsked
 from .Inputs import Selection, Snapshot
 from .Jobs import Job
 from .Nodes import (
@@ -53,6 +53,7 @@ class Preview:
     def __init__(self) -> None:
         self.job: Job | None = None
         self.result: Correction | None = None
+        self._displays: list[Node] = []  # they outlive a volume that somebody else removes
         self._wanted: _Request | None = None
         self._started: _Request | None = None
         self._lastFit: tuple[Hashable, Fit] | None = None
@@ -111,6 +112,7 @@ class Preview:
             ]
             showFixed(nodes[0], field.window, isField=True)
             showFixed(nodes[1], corrected.window, like=shownNode(main))
+            self._displays = [node.GetDisplayNode() for node in nodes]
             self.result = Correction(nodes[0], nodes[1:], inputs=[main])
         for node, product in ((self.result.corrected[0], corrected), (self.result.bias, field)):
             setVoxels(node, product.images[0], snapshot.scans[0])
@@ -129,7 +131,7 @@ class Preview:
                 setParentTransform(node, parentTransform(self.result.inputs[0]))
 
     def _removeNodes(self) -> None:
-        nodes, self.result = self._nodes(), None
+        nodes, self.result, self._displays = self._nodes() + self._displays, None, []
         for node in nodes:
             removeNode(node)
 
@@ -145,8 +147,8 @@ def _compute(request: _Request, fit: Fit | None, job: Job) -> tuple[Fit, Product
     record = describeFit(fit, *request.snapshot.names)
     return (
         fit,
-        Product([imageFrom(corrected)], robustWindow(corrected), record),
-        Product([imageFrom(bias)], fieldWindow(fit.field_range), record),
+        Product([imageAround(corrected)], robustWindow(corrected), record),
+        Product([imageAround(bias)], fieldWindow(fit.field_range), record),
     )
 
 

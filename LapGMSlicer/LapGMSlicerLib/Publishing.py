@@ -197,8 +197,8 @@ def _placeBeside(node: Node, source: Node) -> None:
     parent = hierarchy.GetItemParent(sourceItem)
     item = hierarchy.GetItemByDataNode(node) or hierarchy.CreateItem(parent, node)
     hierarchy.SetItemParent(item, parent)
-    following = hierarchy.GetItemByPositionUnderParent(
-        parent, hierarchy.GetItemPositionUnderParent(sourceItem) + 1
-    )
+    position = hierarchy.GetItemPositionUnderParent(sourceItem) + 1
+    isLast = position == hierarchy.GetNumberOfItemChildren(parent)
+    following = 0 if isLast else hierarchy.GetItemByPositionUnderParent(parent, position)
     if following != item:
         hierarchy.MoveItem(item, following)

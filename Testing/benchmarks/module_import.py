@@ -1,9 +1,11 @@
 """What the module adds to Slicer's start: executing its file, constructing it, and registering the demo."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 RUNS = 5
@@ -15,10 +17,10 @@ import numpy, scipy.linalg, vtk
 from Testing.standin import application, mrml
 mrml.world()
 application.install()
-before, start = set(sys.modules), time.perf_counter()
+before, start = {name.partition(".")[0] for name in sys.modules}, time.perf_counter()
 module = application.start()
 loaded = time.perf_counter()
-added = {name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names
+added = {name.partition(".")[0] for name in sys.modules} - before - sys.stdlib_module_names
 module.select()
 print(json.dumps([loaded - start, time.perf_counter() - loaded, sorted(added)]))
 """
@@ -26,12 +28,16 @@ print(json.dumps([loaded - start, time.perf_counter() - loaded, sorted(added)]))
 
 def measure():
     command, root = [sys.executable, "-c", ONE_START], Path(__file__).resolve().parents[2]
-    runs = [
-        json.loads(subprocess.run(command, cwd=root, capture_output=True, check=True).stdout)
-        for _ in range(RUNS)
-    ]
+    with tempfile.TemporaryDirectory() as cache:
+        # As in Slicer, the bytecode is cached: the first start compiles it, and is reported apart.
+        environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        first, *runs = [
+            json.loads(subprocess.check_output(command, cwd=root, env=environment, stderr=subprocess.DEVNULL))
+            for _ in range(1 + RUNS)
+        ]
     return {
         "start_up_seconds": statistics.median(run[0] for run in runs),
+        "very_first_start_up_seconds": first[0],
         "first_opening_seconds": statistics.median(run[1] for run in runs),
         "packages_imported_at_start_up": runs[0][2],
     }

@@ -1,7 +1,7 @@
 """How quickly the live preview follows a slider, and how long the panel blocks the event loop.
 
-The shipped panel runs on the stand-in, on three simulated 181x217x181 sequences, with the slice views
-resampled after every change but not drawn. As in Slicer, the idle event loop holds the GIL.
+The shipped panel runs on the stand-in, on three simulated 181x217x181 sequences. Its slice views are
+not drawn. As in Slicer, the idle event loop holds the GIL.
 """
 
 import ctypes
@@ -30,7 +30,7 @@ def exec_holding_the_gil():
     ctypes.PyDLL(str(library))._ZN16QCoreApplication4execEv()
 
 
-def timed(world, user, action):
+def timed(user, action):
     """Seconds from an action until the panel is idle, and the longest that the event loop had to wait."""
     from PySide6.QtCore import QCoreApplication, QTimer
 
@@ -43,8 +43,6 @@ def timed(world, user, action):
 
     # Rides on the module's own timer, since any timer of ours would hand the GIL to the worker.
     def after_poll():
-        for view in world.slices.values():
-            view.GetImageDataConnection().GetProducer().Update()
         turns.append(time.perf_counter())
         if not user.isBusy:
             QCoreApplication.exit()
@@ -71,36 +69,37 @@ def n4_seconds(scan):
     return time.perf_counter() - start
 
 
-def measure():
+def measure(scan=None):
+    """``scan`` has ``images``, ``spacing`` and ``labels`` as a simulated scan does, which is the default."""
     import numpy as np
     import slicer
 
+    from LapGMCore.simulate import simulate_scan
     from Testing.standin import application, mrml
+    from Testing.standin.building import addVolume
     from Testing.standin.user import User
 
     world = mrml.world()
     world.addViews()
     module = application.start()
-    from LapGMSlicerLib.Demo import addSimulatedScan
-    from LapGMSlicerLib.Views import showAsBackground
-
-    volumes, scan = addSimulatedScan(world.scene, shape=SHAPE)
-    showAsBackground(volumes[0])
+    scan = scan or simulate_scan(shape=SHAPE)
+    grid = np.diag([*np.array(scan.spacing[::-1]) * (-1, -1, 1), 1])
+    volumes = [addVolume(f"sequence {number}", image, grid) for number, image in enumerate(scan.images)]
     for view in world.slices.values():
-        view.ResizeSliceNode(600, 600)
+        view.GetSliceCompositeNode().SetBackgroundVolumeID(volumes[0].GetID())
     user = User(module)
     for volume in volumes[1:]:
         user.tick(volume.GetName())
 
     def move(name, value):
         slider = user.find(name)
-        return timed(world, user, lambda: slider.slider.setValue(round(value / slider.singleStep)))
+        return timed(user, lambda: slider.slider.setValue(round(value / slider.singleStep)))
 
-    first = timed(world, user, user.find("previewBox").click)
+    first = timed(user, user.find("previewBox").click)
     moves = [move(name, value) for name, value in MOVES]
-    moves.append(timed(world, user, user.find("resetButton").click))
+    moves.append(timed(user, user.find("resetButton").click))
     draft = slicer.util.arrayFromVolume(slicer.util.getNode("LapGM preview field")).copy()
-    applied = timed(world, user, user.find("applyButton").click)
+    applied = timed(user, user.find("applyButton").click)
     ratio = (draft / slicer.util.arrayFromVolume(user.chosen("biasOutput0")))[scan.labels > 0]
     module.discardWidget()
     world.reset()

@@ -1,4 +1,5 @@
 import importlib.util
+import sys
 
 import pytest
 
@@ -9,11 +10,15 @@ if not all(map(importlib.util.find_spec, ("slicer", "PySide6"))):
 
 
 @pytest.fixture
-def module(world):  # noqa: F811
+def module(world, monkeypatch):  # noqa: F811
     """The loaded module, its panel not yet opened. No exception may escape a slot, nor a thread remain."""
     from Testing.standin import application, binding, user
 
     module = application.start()
+    # Test collection imports parts of the module before the stand-in's tr, which checks the thread, exists.
+    for name, part in list(sys.modules.items()):
+        if name.startswith("LapGMSlicerLib.") and hasattr(part, "_"):
+            monkeypatch.setattr(part, "_", sys.modules["slicer.i18n"].tr)
     binding.slotErrors.clear()
     yield module
     module.discardWidget()

@@ -89,10 +89,15 @@ def test_the_next_patient_never_overwrites_the_last_one(user, volumes):
     assert user.chosen("correctedOutput0").GetName() == "T1_corrected"
 
 
-def test_deleting_an_output_does_not_make_its_neighbour_the_output(scene, user):
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_deleting_an_output_does_not_make_its_neighbour_the_output(scene, user, elsewhere):
     user.click("applyButton")
     bystander = addVolume("Bystander", scan().images[2])
+    if elsewhere:
+        user.module.leave()
     scene.RemoveNode(getNode("T1_corrected"))
+    if elsewhere:
+        user.module.select()
     user.settle()
     assert user.chosen("correctedOutput0") is None
     user.click("applyButton")

@@ -6,7 +6,16 @@ import slicer
 from slicer.util import arrayFromTableColumn, arrayFromVolume, getNode
 
 from LapGMCore import Settings
-from Testing.standin.building import SHAPE, addSegmentation, addTransform, matrix, nodeIds, scan, translation
+from Testing.standin.building import (
+    SHAPE,
+    addSegmentation,
+    addTransform,
+    addVolume,
+    matrix,
+    nodeIds,
+    scan,
+    translation,
+)
 
 
 def curve(chart, name):
@@ -93,6 +102,19 @@ def test_settings_selections_and_evidence_survive_saving_and_reopening(world, us
     user.click("applyButton")
     assert user.reads("message") == "Done: T1_corrected"
     assert nodeIds() == nodes
+
+
+def test_a_scene_added_to_another_keeps_its_own_inputs_and_outputs(world, user, tmp_path):
+    user.click("applyButton")
+    assert world.scene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    world.reset()
+    bystanders = [addVolume(f"Bystander{n}", scan().images[2]) for n in range(5)]
+    assert world.scene.ReadFromMRB(str(tmp_path / "scene.mrb"), False)
+    user.settle()
+    assert [user.chosen(name).GetName() for name in ("mainSelector", "biasOutput0")] == ["T1", "T1_bias"]
+    user.click("applyButton")
+    for volume in bystanders:
+        np.testing.assert_array_equal(arrayFromVolume(volume), scan().images[2])
 
 
 def test_closing_the_scene_brings_back_the_defaults(world, user):

@@ -88,6 +88,14 @@ def test_outputs_record_their_settings_and_follow_their_source_in_the_hierarchy(
     assert "T2_corrected" in repr(result)
 
 
+def test_an_existing_volume_chosen_as_output_moves_beside_the_source(scene):
+    spare, t2 = addExam()
+    hierarchy = scene.GetSubjectHierarchyNode()
+    items = [hierarchy.CreateItem(hierarchy.GetSceneItemID(), volume) for volume in (spare, t2)]
+    assert correctVolumes(t2, outputs=Outputs(bias=spare)).bias is spare
+    assert [hierarchy.GetItemPositionUnderParent(item) for item in items] == [2, 0]
+
+
 def test_correcting_into_an_earlier_result_adds_no_node(scene):
     options = {"normalization": "tissue", "tissueClasses": True}
     volumes = addExam()

@@ -7,6 +7,7 @@ import vtk
 from LapGMSlicerLib import Outputs, correctVolumes
 from scipy.ndimage import map_coordinates
 from slicer.util import arrayFromVolume
+from vtk.util.numpy_support import numpy_to_vtk
 
 from LapGMCore import LapGMError
 from Testing.standin.building import (
@@ -83,6 +84,23 @@ def test_a_warped_sequence_is_corrected_on_its_own_grid_by_the_field_where_it_is
     assert np.sqrt(np.mean((ratio - 1) ** 2)) < 0.01
     scale = arrayFromVolume(result.normalized[1])[inside] / corrected
     assert np.ptp(scale) < 1e-4 * scale.mean()
+
+
+def test_a_displacement_field_as_registration_stores_it_works_like_the_same_shift(scene):
+    t1, t2 = addExam()
+    expected = correctVolumes([t1, t2])
+    displacements = vtk.vtkImageData()
+    displacements.SetDimensions(5, 5, 5)
+    displacements.SetOrigin(-200, -200, -200)
+    displacements.SetSpacing(100, 100, 100)
+    displacements.GetPointData().SetScalars(numpy_to_vtk(np.tile([30.0, -20, 10], (125, 1)), deep=True))
+    grid = slicer.vtkOrientedGridTransform()
+    grid.SetDisplacementGridData(displacements)
+    moved = addVolume("moved", scan().images[1], translation(30, -20, 10) @ matrix())
+    addTransform(np.eye(4), moved).SetAndObserveTransformFromParent(grid)
+    result = correctVolumes([t1, moved])
+    assert fieldDifference(result.bias, expected.bias) < 0.005
+    assert fieldDifference(result.corrected[1], expected.corrected[1]) < 0.01
 
 
 def test_a_sequence_on_a_flipped_partial_grid_keeps_that_grid(scene):

@@ -72,6 +72,7 @@ qt = _module(
     _stock(
         "QListWidget",
         QWidget,
+        properties="horizontalScrollBarPolicy",
         methods="addItem clear item sizeHintForRow",
         signals="itemChanged(QListWidgetItem*)",
     ),
@@ -83,7 +84,10 @@ qt = _module(
     _stock("QClipboard", methods="setText"),
 )
 qt.Qt = SimpleNamespace(
-    **{c.name: Constant(c) for c in (QtCore.Qt.Checked, QtCore.Qt.Unchecked, QtCore.Qt.PlainText)}
+    **{
+        c.name: Constant(c)
+        for c in (QtCore.Qt.Checked, QtCore.Qt.Unchecked, QtCore.Qt.PlainText, QtCore.Qt.ScrollBarAlwaysOff)
+    }
 )
 
 ctk = _module(
@@ -111,7 +115,7 @@ qMRMLNodeComboBox = declare(
     widgets.NodeComboBox,
     QWidget,
     properties="nodeTypes showChildNodeTypes addEnabled removeEnabled noneEnabled noneDisplay",
-    methods="addAttribute setMRMLScene setCurrentNode",
+    methods="addAttribute setMRMLScene currentNode setCurrentNode",
     signals="nodeActivated(vtkMRMLNode*)",
 )
 qSlicerScriptedLoadableModuleWidget = declare(

@@ -47,6 +47,7 @@ class User:
         return self.find(name).isVisible() and self.find(name).isEnabled()
 
     def reach(self, name):
+        QApplication.processEvents()  # no hand is quicker than the event loop
         widget = section = self.find(name)
         while section and not isinstance(section, CollapsibleButton):
             section = section.parentWidget()

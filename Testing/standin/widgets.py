@@ -118,7 +118,7 @@ class PathLineEdit(QWidget):
 
 
 class NodeComboBox(QWidget):
-    """Like the real one, it slips to a neighbour when its node is removed, and `setCurrentNode` activates."""
+    """As the real one can, it activates a neighbour when its node is removed. So does `setCurrentNode`."""
 
     nodeActivated = Signal(object)
 
@@ -144,8 +144,15 @@ class NodeComboBox(QWidget):
         self._scene, self._tags = scene, []
         self.setEnabled(scene is not None)
         if scene:
-            events = (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent)
-            self._tags = [scene.AddObserver(event, lambda *_: self.relist()) for event in events]
+            self._tags = [
+                scene.AddObserver(e, self._onNode) for e in (scene.NodeAddedEvent, scene.NodeRemovedEvent)
+            ]
+            self._tags.append(scene.AddObserver(scene.EndBatchProcessEvent, lambda *_: self.relist()))
+            self.relist()
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _onNode(self, scene, event, node):
+        if self._accepts(node):
             self.relist()
 
     def currentNode(self):
@@ -166,6 +173,8 @@ class NodeComboBox(QWidget):
         self.combo.addItems([node.GetName() if node else self.noneDisplay for node in self.nodes])
         kept = current in self.nodes
         self.combo.setCurrentIndex(self.nodes.index(current) if kept else min(index, len(self.nodes) - 1))
+        if not kept and self.currentNode():
+            self.nodeActivated.emit(self.currentNode())
 
     def _accepts(self, node):
         for nodeType in self.nodeTypes:

@@ -41,13 +41,13 @@ class AdvancedSection(Section):
             _("Where to compute. Automatic takes a working NVIDIA GPU."),
             self.changer("device"),
         )
-        gpu = self.button(
+        self._gpu = self.button(
             "gpuButton",
             _("Set up GPU..."),
             _("Install CuPy for this computer's NVIDIA driver, or test the installed one. It asks first."),
-            lambda: self.report(Message(logic.setUpGpu(_confirmInstall))),
+            self._setUpGpu,
         )
-        self.addRow(_("Device:"), row(self._device.widget, gpu))
+        self.addRow(_("Device:"), row(self._device.widget, self._gpu))
         save = self.button(
             "saveButton", _("Save..."), _("Save the settings for later, or for lapgm --settings."), self._save
         )
@@ -88,7 +88,20 @@ class AdvancedSection(Section):
             self.parameters.settings = self.logic.loadSettings(path)
             self.report(Message(_("Loaded {path}").format(path=path)))
 
+    def _setUpGpu(self) -> None:
+        # Slicer keeps the event loop running while pip works, and a second pip must not start.
+        self._gpu.enabled = False
+        try:
+            self.report(Message(self.logic.setUpGpu(self._confirmInstall)))
+        finally:
+            self._gpu.enabled = True
 
-def _confirmInstall(requirements: list[str]) -> bool:
-    question = _("Download and install {packages} into Slicer? This can take several minutes and a few GB.")
-    return bool(slicer.util.confirmOkCancelDisplay(question.format(packages=" ".join(requirements))))
+    def _confirmInstall(self, requirements: list[str]) -> bool:
+        question = _(
+            "Download and install {packages} into Slicer? This can take several minutes and a few GB."
+        )
+        if not slicer.util.confirmOkCancelDisplay(question.format(packages=" ".join(requirements))):
+            return False
+        self.report(Message(_("Installing CuPy...")))
+        self.controller.invalidate()
+        return True

@@ -8,7 +8,7 @@ from slicer.i18n import tr as _
 from ..Logic import Logic
 from ..Nodes import LINE
 from ..Plots import HISTOGRAMS, PROFILE
-from .Section import Section, assign, plainLabel, row
+from .Section import Section, assign, plainLabel, row, select
 
 
 class ApplySection(Section):
@@ -90,7 +90,7 @@ class EvidenceSection(Section):
         self._index = self._index if self._index in names else 0
         self._sequence.show(names, self._index)
         self._showSequence(len(names) > 1)
-        self._line.setCurrentNode(self.parameters.reference("Line"))
+        select(self._line, self.parameters.reference("Line"))
         self._showLine(bool(applied))
         self.reveal(self._plots, bool(applied))
 

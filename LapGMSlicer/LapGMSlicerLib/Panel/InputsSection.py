@@ -10,7 +10,7 @@ from ..Nodes import LABEL_MAP, SEGMENTATION, SERIES, VOLUME, Node, isSeries, sel
 from ..Parameters import MASK
 from ..Records import hasRecord
 from ..Regions import segmentNames
-from .Section import Section, Widget, row
+from .Section import Section, Widget, row, select
 
 MOST_ROWS = 5
 
@@ -38,7 +38,7 @@ class RegionSelector:
     def refresh(self) -> None:
         region = self._parameters.region(self._role)
         names = segmentNames(region.node) if region else {}
-        self._nodes.setCurrentNode(region.node if region else None)
+        select(self._nodes, region.node if region else None)
         self._segments.show(names, region.segmentId if region else None)
         self._section.reveal(self._segments.widget, bool(names))
 
@@ -66,6 +66,7 @@ class InputsSection(Section):
                 "accurate and are corrected too, each on its own grid."
             ),
         )
+        self._others.horizontalScrollBarPolicy = qt.Qt.ScrollBarAlwaysOff  # it would cover a short list
         self.on(self._others, "itemChanged(QListWidgetItem*)", self._onTicked)
         self._showOthers = self.addRow(_("Other sequences:"), self._others)
 
@@ -87,7 +88,7 @@ class InputsSection(Section):
 
     def refresh(self) -> None:
         sequences, volumes = self.parameters.sequences, selectableVolumes(self.controller.scene)
-        self._main.setCurrentNode(self.parameters.main)
+        select(self._main, self.parameters.main)
         others = [n for n in volumes if n not in sequences[:1] and (n in sequences or not hasRecord(n))]
         self._list(others)
         for index, node in enumerate(others):

@@ -10,7 +10,7 @@ from ..Nodes import SEGMENTATION, SERIES, VOLUME, Node
 from ..Parameters import ROI
 from ..Publishing import BIAS, CLASSES, CORRECTED, NORMALIZED, Slot
 from .InputsSection import RegionSelector
-from .Section import Section, Widget, assign, plainLabel
+from .Section import Section, Widget, assign, plainLabel, select
 
 
 class OutputsSection(Section):
@@ -68,7 +68,7 @@ class OutputsSection(Section):
         for role, index in slots:
             label, selector = self._rows.get((role, index)) or self._addSelector(role, index)
             assign(label, text=_title(role, sequences[index]))
-            selector.setCurrentNode(parameters.output(role, sequences[index]))
+            select(selector, parameters.output(role, sequences[index]))
         for slot, widgets in self._rows.items():
             for widget in widgets:
                 self.reveal(widget, slot in slots)

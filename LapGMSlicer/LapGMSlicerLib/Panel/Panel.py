@@ -39,12 +39,16 @@ class Panel:
         self._controller.poll()
 
     def exit(self) -> None:
+        self._listen(False)
         self._controller.onChanged = lambda: None
         self._controller.close()
 
-    def _refresh(self) -> None:
+    def _listen(self, on: bool) -> None:
         for section in self._sections:
-            section.isListening = False
+            section.isListening = on
+
+    def _refresh(self) -> None:
+        self._listen(False)
         try:
             self._controller.parameters.check()
         except LapGMError as error:
@@ -61,5 +65,4 @@ class Panel:
                     )
                     section.refresh()
         finally:
-            for section in self._sections:
-                section.isListening = True
+            self._listen(True)

@@ -26,6 +26,12 @@ def assign(widget: Widget, **properties: Any) -> None:
             setattr(widget, name, value)
 
 
+def select(selector: Widget, node: Node | None) -> None:
+    """Selecting closes the selector's open list, so it waits for a difference."""
+    if selector.currentNode() is not node:
+        selector.setCurrentNode(node)
+
+
 def plainLabel(name: str = "") -> Widget:
     """A label that shows node names and paths as they are, even if they look like HTML."""
     label = qt.QLabel()
@@ -72,7 +78,7 @@ class Section:
         self.logic = logic
         self.controller = logic._controller
         self.parameters = self.controller.parameters
-        self.isListening = True
+        self.isListening = False
         self._revealed: dict[Widget, bool] = {}
         self.widget = ctk.ctkCollapsibleButton() if title else qt.QWidget()
         self.form = qt.QFormLayout(self.widget)
@@ -86,11 +92,17 @@ class Section:
     def report(self, message: Message) -> None:
         self.controller.message = message
 
-    def on(self, widget: Widget, signal: str, action: Callable[..., Any]) -> None:
+    def on(
+        self,
+        widget: Widget,
+        signal: str,
+        action: Callable[..., Any],
+        unless: Callable[[], bool] = lambda: False,
+    ) -> None:
         """Call ``action`` with the signal's arguments when the user acts. A failure becomes a message."""
 
         def slot(*arguments: Any) -> None:
-            if not self.isListening:
+            if not self.isListening or unless():
                 return
             self.report(Message())
             try:
@@ -185,9 +197,9 @@ class Section:
         if SERIES in classes:
             selector.addAttribute(SERIES, "DataNodeClassName", VOLUME)
         selector.setMRMLScene(slicer.mrmlScene)
-        # Not currentNodeChanged: when its node is deleted a selector slips to a neighbour, which
-        # must not become an input, and still less an output, unasked.
-        self.on(selector, "nodeActivated(vtkMRMLNode*)", action)
+        # When nodes go or a scene loads, a selector slips to a neighbour and may even report that as a
+        # choice. It must not become an input, and still less an output, unasked.
+        self.on(selector, "nodeActivated(vtkMRMLNode*)", action, unless=lambda: self.controller.isSceneInFlux)
         return selector
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 def run() -> int:
     # LapGMCore lies two folders up in an installed extension, and three in a checkout.
-    for folder in Path(__file__).resolve().parents[2:4]:
+    for folder in list(Path(__file__).resolve().parents)[2:4]:
         if (folder / "LapGMCore" / "__init__.py").is_file():
             sys.path.insert(0, str(folder))
             break
