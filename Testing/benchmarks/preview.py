@@ -1,7 +1,7 @@
 """How quickly the live preview follows a slider, and how long the panel blocks the event loop.
 
 The shipped panel runs on the stand-in, on three simulated 181x217x181 sequences. Its slice views are
-not drawn. As in Slicer, the idle event loop holds the GIL.
+not drawn. As in Slicer, the idle event loop holds the GIL; that trick needs Linux.
 """
 
 import ctypes

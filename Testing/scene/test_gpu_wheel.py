@@ -1,5 +1,8 @@
+import ctypes
+from types import SimpleNamespace
+
 import pytest
-from LapGMSlicerLib.Gpu import Driver, afterInstalling, requirements
+from LapGMSlicerLib.Gpu import Driver, afterInstalling, findDriver, requirements
 
 from LapGMCore import LapGMError
 
@@ -32,3 +35,19 @@ def test_the_wheel_matches_the_driver_and_numpy_stays_put(driver, numpy, wheel):
 def test_where_there_is_no_wheel_the_reason_is_given(system, driver, words):
     with pytest.raises(LapGMError, match=words):
         requirements(system, driver, "2.4.6")
+
+
+@pytest.mark.parametrize(("status", "expected"), [(0, Driver((12, 4), (8, 6))), (100, None)])
+def test_the_driver_s_own_numbers_are_decoded(monkeypatch, status, expected):
+    def answer(pointer, value):
+        pointer._obj.value = value
+        return 0
+
+    library = SimpleNamespace(
+        cuInit=lambda flags: status,
+        cuDriverGetVersion=lambda pointer: answer(pointer, 12040),
+        cuDeviceGet=answer,
+        cuDeviceGetAttribute=lambda pointer, attribute, device: answer(pointer, {75: 8, 76: 6}[attribute]),
+    )
+    monkeypatch.setattr(ctypes, "CDLL", lambda name: library)
+    assert findDriver() == expected
