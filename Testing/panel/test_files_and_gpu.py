@@ -67,6 +67,14 @@ def test_a_settings_file_from_a_newer_release_is_refused(user, tmp_path):
     assert "Update LapGMSlicer" in user.reads("message")
 
 
+def test_an_emptied_folder_box_is_not_run_with_what_it_held_before(user, cohort):
+    results = fillInBatch(user, cohort)
+    user.type("batchOutput", "")
+    user.click("batchRunButton")
+    assert "Choose a folder for the results" in user.reads("batchMessage")
+    assert not results.exists()
+
+
 def test_a_batch_reports_its_failures_and_opens_its_report(user, cohort):
     user.click("batchRunButton")
     assert "Choose a folder of scans" in user.reads("batchMessage")

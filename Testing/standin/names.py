@@ -105,7 +105,7 @@ ctk = _module(
         widgets.PathLineEdit,
         QWidget,
         properties="currentPath filters showHistoryButton sizeAdjustPolicy",
-        signals="currentPathChanged(QString)",
+        signals="currentPathChanged(QString) validInputChanged(bool)",
         constants=widgets.PathConstants,
     ),
 )

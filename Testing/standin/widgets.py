@@ -103,18 +103,28 @@ class PathConstants(enum.Enum):
 
 
 class PathLineEdit(QWidget):
+    """An empty path is invalid, and is not announced as a path."""
+
     currentPathChanged = Signal(str)
+    validInputChanged = Signal(bool)
 
     def __init__(self):
-
         super().__init__()
         self.edit = QLineEdit()
         self.filters = self.sizeAdjustPolicy = Constant(PathConstants.Dirs)
         self.showHistoryButton = True
         _fill(self, self.edit, QToolButton(text="..."))
-        self.edit.textChanged.connect(self.currentPathChanged)
+        self._isValid = False
+        self.edit.textChanged.connect(self._onText)
 
     currentPath = _forwarded("edit", "text", "setText")
+
+    def _onText(self, text):
+        wasValid, self._isValid = self._isValid, bool(text)
+        if text:
+            self.currentPathChanged.emit(text)
+        if self._isValid != wasValid:
+            self.validInputChanged.emit(self._isValid)
 
 
 class NodeComboBox(QWidget):

@@ -105,6 +105,8 @@ class BatchSection(Section):
         edit.showHistoryButton = False
         edit.sizeAdjustPolicy = ctk.ctkPathLineEdit.AdjustToMinimumContentsLength
         self.on(edit, "currentPathChanged(QString)", self.setter(name))
+        # An emptied box announces no path, only that it is no longer valid.
+        self.on(edit, "validInputChanged(bool)", lambda isValid: self.setter(name)(edit.currentPath))
         return edit
 
     def _chooseManifest(self) -> None:
