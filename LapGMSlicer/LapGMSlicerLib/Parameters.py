@@ -13,7 +13,7 @@ from LapGMCore._settings import PRESETS, as_dict, with_changes
 from .Inputs import Selection
 from .Nodes import Node, findVolume, seriesOrSelf
 from .Publishing import BIAS, CLASSES, CORRECTED, NORMALIZED, SOURCE_REFERENCE, Slot, wantedSlots
-from .Records import hasRecord
+from .Records import comeFromOneFit, hasRecord
 from .Regions import Region, findRegion, segmentNames
 from .Results import Correction, Outputs
 from .Translation import tr as _
@@ -222,4 +222,8 @@ class Parameters:
         done = [source for source in self.sequences if made(CORRECTED, source)]
         if not done or done[0] is not self.main:
             return None
-        return Correction(made(BIAS, done[0]), [made(CORRECTED, source) for source in done], inputs=done)
+        bias, corrected = made(BIAS, done[0]), [made(CORRECTED, source) for source in done]
+        # A later fit with another main volume rewrites the corrected volumes, but not this field.
+        return Correction(
+            bias if bias and comeFromOneFit(bias, corrected[0]) else None, corrected, inputs=done
+        )

@@ -78,6 +78,11 @@ def readRecord(node: Node) -> Record:
     return record
 
 
+def comeFromOneFit(first: Node, second: Node) -> bool:
+    records = readRecord(first), readRecord(second)
+    return all(records[0].get(key) == records[1].get(key) for key in ("inputs", "settings", "field_range"))
+
+
 def summarize(record: Record) -> str:
     """The fit in two lines, and then its warnings."""
     low, high = record["field_range"]
