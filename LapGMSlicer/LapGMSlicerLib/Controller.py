@@ -36,7 +36,7 @@ from .Preview import Preview
 from .Records import hasRecord
 from .Results import Correction
 from .Translation import tr as _
-from .Views import Arrangement, Views, backgroundVolume, hasSliceViews, showAsBackground
+from .Views import Arrangement, Views, backgroundVolume, hasSliceViews, showAsBackground, showChart
 
 # Slicer's idle event loop holds the GIL, so workers only advance while `poll` waits for them.
 WAIT_SECONDS = 0.01
@@ -167,7 +167,7 @@ class Controller:
         if self.isComparing:
             self.isComparing = False
             self._update()
-        slicer.modules.plots.logic().ShowChartInLayout(chart)
+        showChart(chart)
         self.invalidate()
 
     @contextmanager

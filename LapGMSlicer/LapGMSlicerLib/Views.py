@@ -7,6 +7,7 @@ be saved in mid-preview; `restoreSavedViews` then puts things right when that sc
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ import slicer
 
 from LapGMCore import LapGMError
 
-from .Nodes import Node, Scene, isPresent, nodesOfClass, removeNode
+from .Nodes import MODIFIED, Node, Observers, Scene, isPresent, nodesOfClass, removeNode
 from .Parameters import Parameters
 from .Translation import tr as _
 
@@ -56,6 +57,13 @@ def showAsBackground(volume: Node) -> None:
     _bringIntoView(volume)
 
 
+def showChart(chart: Node) -> None:
+    layout = _layoutNode(chart.GetScene())
+    if layout:
+        layout.RemoveAllMaximizedViewNodes()  # they would cover the plot view
+    slicer.modules.plots.logic().ShowChartInLayout(chart)
+
+
 def restoreSavedViews(scene: Scene, moduleName: str) -> None:
     """After a scene is opened: give back the views that it was saved with on loan."""
     node = scene.GetSingletonNode(moduleName, "vtkMRMLScriptedModuleNode")
@@ -70,6 +78,9 @@ class Views:
         self._parameters = parameters
         self._shown: Arrangement | None = None
         self._legend: Node | None = None
+        self._leftChanges = Observers(self._keepWidth)
+        self._leftPixels: tuple[int, ...] = ()
+        self._leftWidth = 0.0
 
     @property
     def isShowing(self) -> bool:
@@ -88,12 +99,11 @@ class Views:
         self._rememberLayers()
         for name, view in _composites(self._scene).items():
             background, foreground, opacity = arrangement.layers(name)
-            wasModifying = view.StartModify()
-            view.SetBackgroundVolumeID(background and background.GetID())
-            view.SetForegroundVolumeID(foreground and foreground.GetID())
-            view.SetForegroundOpacity(opacity)
-            view.SetCompositing(slicer.vtkMRMLSliceCompositeNode.Alpha)
-            view.EndModify(wasModifying)
+            with _alone(view):
+                view.SetBackgroundVolumeID(background and background.GetID())
+                view.SetForegroundVolumeID(foreground and foreground.GetID())
+                view.SetForegroundOpacity(opacity)
+                view.SetCompositing(slicer.vtkMRMLSliceCompositeNode.Alpha)
         if before is None or before.field is not arrangement.field:
             self._showLegend(arrangement.field)
 
@@ -108,8 +118,9 @@ class Views:
                     volume = self._parameters.reference(f"View{name}.{layer}")
                     getattr(view, f"Set{layer}VolumeID")(volume and volume.GetID())
                     self._parameters.setReference(f"View{name}.{layer}", None)
-                view.SetForegroundOpacity(saved[name]["opacity"])
-                view.SetCompositing(saved[name]["compositing"])
+                with _alone(view):
+                    view.SetForegroundOpacity(saved[name]["opacity"])
+                    view.SetCompositing(saved[name]["compositing"])
         if saved:
             self._parameters.write("borrowedLayers", {})
 
@@ -128,12 +139,18 @@ class Views:
         if not layout or self._parameters.read("borrowedLayout", {}):
             return
         arrangement = layout.GetViewArrangement()
+        maximized = map(layout.GetMaximizedViewNode, range(layout.GetNumberOfMaximizedViewNodes()))
+        maximizedIds = [view.GetID() for view in maximized if view]
+        self._noteWidth()
         # First, because it creates either view if no earlier layout has.
+        layout.RemoveAllMaximizedViewNodes()
         layout.SetViewArrangement(slicer.vtkMRMLLayoutNode.SlicerLayoutSideBySideView)
         slices, views = _slices(self._scene), _composites(self._scene)
         pair = [name for name in (LEFT, RIGHT) if name in views]
         saved = {
             "arrangement": arrangement,
+            "maximized": maximizedIds,
+            "leftHeight": slices[LEFT].GetFieldOfView()[1],
             # Linking also zooms and turns the hidden views. The left one stays where the user takes it.
             "planes": {name: _plane(node) for name, node in slices.items() if name != LEFT},
             "links": {
@@ -145,8 +162,27 @@ class Views:
         for name in pair:
             views[name].SetLinkedControl(True)
             views[name].SetHotLinkedControl(True)
+        self._keepWidth()
+        self._leftChanges.watch([(slices[LEFT], MODIFIED)])
+
+    def _noteWidth(self) -> None:
+        left = _slices(self._scene).get(LEFT)
+        if left:
+            self._leftPixels, self._leftWidth = left.GetDimensions()[:2], left.GetFieldOfView()[0]
+
+    def _keepWidth(self) -> None:
+        """A resized view keeps its height in mm, so the tall pair would crop the sides of the scan."""
+        slices = _slices(self._scene)
+        columns, rows = pixels = slices[LEFT].GetDimensions()[:2]
+        if pixels == self._leftPixels or not self._leftWidth:
+            self._noteWidth()
+        elif columns and rows:
+            self._leftPixels, height = pixels, self._leftWidth * rows / columns
+            for name in (LEFT, RIGHT):
+                _setHeight(slices[name], height)
 
     def _restoreLayout(self) -> None:
+        self._leftChanges.watch([])
         layout, saved = _layoutNode(self._scene), self._parameters.read("borrowedLayout", {})
         if not layout or not saved:
             return
@@ -157,9 +193,14 @@ class Views:
                 view.SetHotLinkedControl(saved["links"][name][1])
         # A layout that the user picked in the meantime is their layout now.
         if layout.GetViewArrangement() == slicer.vtkMRMLLayoutNode.SlicerLayoutSideBySideView:
+            layout.RemoveAllMaximizedViewNodes()
             layout.SetViewArrangement(saved["arrangement"])
+            for viewId in saved["maximized"]:
+                layout.AddMaximizedViewNode(self._scene.GetNodeByID(viewId))
         for name, node in _slices(self._scene).items():
-            if name in saved["planes"]:
+            if name == LEFT:
+                _setHeight(node, saved["leftHeight"])
+            elif name in saved["planes"]:
                 _setPlane(node, saved["planes"][name])
 
     def _showLegend(self, field: Node | None) -> None:
@@ -173,6 +214,18 @@ class Views:
             legend.SetSaveWithScene(field.GetSaveWithScene())
             legend.SetTitleText(_("Bias field"))
             legend.SetLabelFormat("%.2f")
+
+
+@contextlib.contextmanager
+def _alone(view: Node) -> Iterator[None]:
+    """Change one view only. While it is linked, its controller bar passes its opacity to the others."""
+    wasModifying, wasLinked = view.StartModify(), view.GetLinkedControl()
+    view.SetLinkedControl(False)
+    try:
+        yield
+    finally:
+        view.EndModify(wasModifying)
+        view.SetLinkedControl(wasLinked)
 
 
 def _layoutNode(scene: Scene) -> Node | None:
@@ -196,12 +249,16 @@ def _plane(node: Node) -> dict[str, Any]:
 
 
 def _setPlane(node: Node, plane: dict[str, Any]) -> None:
-    # A view keeps its height in mm when it is resized, so the height alone sets the zoom.
-    columns, rows, _slabs = node.GetDimensions()
     node.GetSliceToRAS().DeepCopy(slicer.util.vtkMatrixFromArray(np.array(plane["sliceToRas"])))
     node.SetXYZOrigin(*plane["origin"])
-    node.SetFieldOfView(plane["height"] * columns / max(rows, 1), plane["height"], node.GetFieldOfView()[2])
+    _setHeight(node, plane["height"])
     node.UpdateMatrices()
+
+
+def _setHeight(node: Node, height: float) -> None:
+    # A view keeps its height in mm when it is resized, so the height alone sets the zoom.
+    columns, rows, _slabs = node.GetDimensions()
+    node.SetFieldOfView(height * columns / max(rows, 1), height, node.GetFieldOfView()[2])
 
 
 def _bringIntoView(volume: Node) -> None:

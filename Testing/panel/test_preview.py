@@ -122,6 +122,59 @@ def test_compare_borrows_the_views_and_gives_them_back(world, user, volumes, app
     assert nodeIds() == nodes
 
 
+@pytest.mark.parametrize("linked", [False, True])
+def test_each_linked_view_keeps_its_own_opacity(world, user, linked):
+    views = [world.slices[name].GetSliceCompositeNode() for name in ("Red", "Yellow")]
+    for view, opacity in zip(views, (0.1, 0.2)):
+        view.SetForegroundOpacity(opacity)
+    for view in views:
+        view.SetLinkedControl(linked)
+    user.click("compareBox")
+    assert [view.GetForegroundOpacity() for view in views] == [0.35, 1]
+    user.drag("fadeSlider", 0)
+    assert [view.GetForegroundOpacity() for view in views] == [0.35, 0]
+    user.module.leave()
+    assert [view.GetForegroundOpacity() for view in views] == [0.1, 0.2]
+    assert [view.GetLinkedControl() for view in views] == [linked, linked]
+
+
+def test_compare_lifts_a_maximised_view_and_puts_it_back(world, user):
+    layout, green = world.layout.GetLayoutNode(), world.slices["Green"].GetSliceNode()
+    layout.AddMaximizedViewNode(green)
+    user.click("compareBox")
+    assert layout.GetNumberOfMaximizedViewNodes() == 0
+    user.click("compareBox")
+    assert layout.IsMaximizedViewNode(green)
+
+
+def test_the_tall_views_of_compare_do_not_crop_the_sides(world, user):
+    red, yellow = world.slices["Red"], world.slices["Yellow"]
+    red.ResizeSliceNode(600, 400)
+    red.GetSliceNode().SetFieldOfView(450, 300, 1)
+    user.click("compareBox")
+    for view in (red, yellow):  # the window system does this some time after the layout changes
+        view.ResizeSliceNode(600, 800)
+    for view in (red, yellow):
+        assert view.GetSliceNode().GetFieldOfView()[:2] == pytest.approx((450, 600))
+    red.GetSliceNode().SetFieldOfView(150, 200, 1)
+    red.ResizeSliceNode(600, 900)
+    assert red.GetSliceNode().GetFieldOfView()[0] == pytest.approx(150)
+    user.click("compareBox")
+    red.ResizeSliceNode(600, 400)
+    assert red.GetSliceNode().GetFieldOfView()[:2] == pytest.approx((450, 300))
+
+
+def test_compare_never_pairs_a_corrected_scan_with_the_field_of_an_earlier_fit(world, user, volumes):
+    user.tick("T2")
+    user.click("applyButton")
+    user.choose("mainSelector", volumes[1])
+    user.drag("tauSlider", -1)
+    user.click("applyButton")  # which overwrites T1_corrected, but not T1_bias
+    user.choose("mainSelector", volumes[0])
+    user.click("compareBox")
+    assert [layers(world, "Red"), layers(world, "Yellow")] == [["T1", None], ["T1", "T1_corrected"]]
+
+
 def test_leaving_in_mid_preview_leaves_no_observer_timer_or_thread(scene, module, volumes, gate, monkeypatch):
     from LapGMSlicerLib.Nodes import Observers
 

@@ -77,6 +77,8 @@ class World:
             logic.SetMRMLApplicationLogic(self.application)
             logic.SetMRMLScene(self.scene)
             logic.SetSliceNode(self.scene.GetSingletonNode(name, "vtkMRMLSliceNode"))
+        # Kept, or Python would collect each wrapper together with its observer.
+        self._composites = [_echoOpacity(logic) for logic in self.slices.values()]
         self.links = slicer.vtkMRMLSliceLinkLogic()
         self.links.SetMRMLScene(self.scene)
 
@@ -101,6 +103,21 @@ class World:
         assert self.scene.WriteToMRB(str(path))
         self.reset()
         assert self.scene.ReadFromMRB(str(path))
+
+
+def _echoOpacity(logic):
+    """A view's controller bar takes a changed opacity for the user's doing, so linked views follow it."""
+    view = logic.GetSliceCompositeNode()
+    slider = SimpleNamespace(value=view.GetForegroundOpacity())
+
+    def onModified(caller, event):
+        if slider.value != view.GetForegroundOpacity() and not view.GetScene().IsBatchProcessing():
+            slider.value = view.GetForegroundOpacity()
+            logic.StartSliceCompositeNodeInteraction(view.ForegroundOpacityFlag)
+            logic.EndSliceCompositeNodeInteraction()
+
+    view.AddObserver(vtk.vtkCommand.ModifiedEvent, onModified)
+    return view
 
 
 @functools.cache
