@@ -101,6 +101,11 @@ def _along(node: Node, worldPoints: np.ndarray) -> np.ndarray:
     return sampled(voxelsOf(frame.GetImageData()), indices.T, order=1, outside=np.nan)
 
 
+def _axisRange(values: np.ndarray, headroom: float) -> tuple[float, float]:
+    low, high = min(float(values.min()), 0), max(float(values.max()), 0)
+    return (headroom * low, headroom * high) if high > low else (0, 1)
+
+
 def _existing(scene: Scene, className: str, part: str) -> Node | None:
     return next((n for n in nodesOfClass(scene, className) if n.GetAttribute(PART_ATTRIBUTE) == part), None)
 
@@ -120,6 +125,11 @@ class _Chart:
         for column, color in ((1, BEFORE), (2, AFTER)):
             series = self._series(table, column, color)
             series.SetMarkerStyle(slicer.vtkMRMLPlotSeriesNode.MarkerStyleNone)
+        # Automatic ranges would stay those of the first curves when the table changes.
+        self.node.XAxisRangeAutoOff()
+        self.node.YAxisRangeAutoOff()
+        self.node.SetXAxisRange(*_axisRange(x, headroom=1))
+        self.node.SetYAxisRange(*_axisRange(np.concatenate([before, after]), headroom=1.1))
 
     def markers(self, name: str, x: np.ndarray, y: np.ndarray) -> None:
         table = self._table("markers", f"LapGM {name}", {_("Intensity"): x, name: y})

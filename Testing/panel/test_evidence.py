@@ -53,6 +53,35 @@ def test_histograms_narrow_show_the_class_means_and_follow_apply(scene, user, ch
     assert nodeIds() == nodes
 
 
+@pytest.mark.parametrize(
+    ("button", "name"), [("histogramsButton", "histograms"), ("profileButton", "profile")]
+)
+def test_the_axes_follow_the_curves(scene, user, chart, button, name):
+    addVolume("bright", 50 * scan().images[1])
+    user.settle()
+    user.tick("bright")
+    user.click("applyButton")
+    user.click(button)
+    node = getNode(chart(f"LapGM {name}"))
+    for sequence in ("bright", "T1"):
+        user.choose("plotSequence", sequence)
+        # A plot view works out an automatic range when a curve is added, not when its table changes.
+        assert not node.GetXAxisRangeAuto()
+        assert not node.GetYAxisRangeAuto()
+        x, y = np.hstack([curve(node.GetID(), "Before"), curve(node.GetID(), "After")])
+        for values, (low, high) in ((x, node.GetXAxisRange()), (y, node.GetYAxisRange())):
+            assert low <= values.min()
+            assert 0.999 * values.max() <= high < 1.5 * values.max()
+
+
+def test_a_plot_is_not_left_behind_a_maximised_view(world, user):
+    layout = world.layout.GetLayoutNode()
+    user.click("applyButton")
+    layout.AddMaximizedViewNode(world.slices["Red"].GetSliceNode())
+    user.click("histogramsButton")
+    assert layout.GetNumberOfMaximizedViewNodes() == 0
+
+
 def test_the_profile_reads_the_voxels_under_the_line_and_follows_it(scene, user, volumes, chart):
     shift = translation(500, 0, 0)
     addTransform(shift, volumes[0])
