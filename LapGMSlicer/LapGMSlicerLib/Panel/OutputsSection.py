@@ -81,7 +81,9 @@ class OutputsSection(Section):
             _("Create new"),
             lambda node: self.parameters.setOutput(role, self.parameters.sequences[index], node),
         )
-        self._rows[role, index] = plainLabel(f"{role}Label{index}"), selector
+        label = plainLabel(f"{role}Label{index}")
+        label.wordWrap = False  # a form gives its labels one line only
+        self._rows[role, index] = label, selector
         self._forms[role].addRow(*self._rows[role, index])
         return self._rows[role, index]
 
