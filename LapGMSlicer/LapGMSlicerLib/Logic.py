@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 import subprocess
 from collections.abc import Callable
@@ -79,8 +80,8 @@ class Logic:
         ``fade`` blends the right view from the original (0) to the corrected volume (1).
         """
         controller, parameters = self._controller, self._controller.parameters
-        if not 0 <= fade <= 1:
-            raise LapGMError(_("fade cannot be {value}. Use a number from 0 to 1.").format(value=fade))
+        if not isinstance(fade, numbers.Real) or not 0 <= float(fade) <= 1:
+            raise LapGMError(_("fade cannot be {value}. Use a number from 0 to 1.").format(value=repr(fade)))
         if _usable(result) is not controller.preview.result:
             controller.setPreviewing(False)
             parameters.chooseMain(result.inputs[0])
@@ -191,8 +192,8 @@ def _usable(result: Correction) -> Correction:
 
 
 def _position(result: Correction, sequence: Any) -> int:
-    if isinstance(sequence, int):
-        return sequence
+    if isinstance(sequence, numbers.Integral):
+        return int(sequence)
     node = findVolume(sequence)
     if node not in result.inputs:
         raise LapGMError(_("{name} is not an input of this result.").format(name=node.GetName()))

@@ -88,6 +88,8 @@ def chosenNodes(outputs: Outputs | None, slots: list[Slot], selection: Selection
 def _checkOutput(node: Node, className: str, selection: Selection, taken: list[Node]) -> None:
     if node in selection.nodes:
         problem = _("{name} is an input, and inputs are never overwritten. Choose another output.")
+    elif node.GetHideFromEditors() and not node.GetSaveWithScene():
+        problem = _("{name} is temporary, so the result would be lost. Choose another output.")
     elif node in taken:
         problem = _("{name} is chosen for two outputs. Choose another for one of them.")
     elif node.GetClassName() == className:

@@ -7,7 +7,7 @@ import pytest
 import slicer
 from slicer.util import arrayFromVolume, arrayFromVolumeModified, arrayFromVTKMatrix, getNode
 
-from LapGMCore import Settings
+from LapGMCore import LapGMError, Settings
 from Testing.standin.building import (
     addSegmentation,
     addSeries,
@@ -274,3 +274,16 @@ def test_losing_the_main_volume_ends_preview_and_compare(world, user, volumes, c
     assert not user.find("previewBox").isChecked()
     assert user.chosen("mainSelector") is None
     assert user.reads("message") == ""
+
+
+def test_the_console_does_not_write_a_result_into_the_preview(user):
+    preview = user.logic.preview("T1")
+    with pytest.raises(LapGMError, match="LapGM preview is temporary"):
+        user.logic.correct("T1", outputs=preview)
+
+
+def test_the_console_takes_numpy_numbers_and_refuses_text(user):
+    result = user.logic.correct(["T1", "T2"])
+    assert user.logic.plotHistograms(result, np.int64(1)).GetNumberOfPlotSeriesNodes() == 3
+    with pytest.raises(LapGMError, match="fade cannot be 'half'"):
+        user.logic.compare(result, fade="half")
