@@ -73,6 +73,7 @@ set(MODULE_PYTHON_SCRIPTS
   _images.py
   _normalize.py
   _progress.py
+  _rescaling.py
   _result.py
   _settings.py
   _tissues.py
