@@ -126,9 +126,8 @@ class Exam:
 
 def _even_voxels(samples: Samples) -> list[np.ndarray]:
     """Per axis, voxels in the middle of equal parts of the sampled box; all of them if it is small."""
-    lattice = samples.lattice
-    first = np.array([starts[0] for starts in lattice.starts])
-    sizes = np.array([s[-1] + o[-1] + 1 for s, o in zip(lattice.starts, lattice.offsets)]) - first
+    first, last = samples.lattice.bounds
+    sizes = last - first + 1
     stride = step_for(sizes, np.ones(3), _CENTERING_VOXELS)
     counts = np.minimum(sizes, np.maximum(np.ceil(sizes / stride), 16)).astype(int)
     return [a + ((np.arange(n) + 0.5) * size / n).astype(np.intp) for a, size, n in zip(first, sizes, counts)]

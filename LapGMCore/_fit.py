@@ -11,8 +11,6 @@ from ._engine.device import run_on
 from ._engine.em import Convergence
 from ._engine.field import Field
 from ._engine.mixture import Mixture
-from ._errors import LapGMError
-from ._normalize import tissue_landmark
 from ._settings import Settings
 from ._volume import Volume
 
@@ -65,26 +63,6 @@ class Fit:
         present = np.isfinite(self.levels[sequence])
         levels = self.levels[sequence, present].astype(float)
         return np.exp(levels), np.exp(levels - self.log_bias[present])
-
-    def normalization(self, sequence: int, method: str, target: float) -> tuple[float, float]:
-        """The scale and offset that normalise a corrected sequence, for the methods that need no region."""
-        corrected = self.intensities(sequence)[1]
-        if corrected.size == 0:
-            raise LapGMError(f"Sequence {sequence + 1} has no foreground to normalise by. Give a mask.")
-        if method == "zscore":
-            deviation = float(corrected.std())
-            return 1 / deviation, -float(corrected.mean()) / deviation
-        if method == "tissue":
-            # In a fat image, say, the other sequences' foreground is mostly noise.
-            shown = self.levels[sequence] >= self.thresholds[sequence]
-            shown = shown if shown.any() else np.isfinite(self.levels[sequence])
-            levels = (self.levels[sequence] - self.log_bias)[shown]
-            return target / tissue_landmark(levels, self.variances[sequence, shown]), 0.0
-        if method == "mu_star":
-            return target / float(np.exp(self.mixture.mu[:, sequence].max())), 0.0
-        if method == "max":
-            return target / float(corrected.max()), 0.0
-        raise LapGMError(f"Normalisation by {method!r} needs a region. Give a mask of the reference tissue.")
 
     def summary(self) -> dict[str, Any]:
         """Plain JSON values."""

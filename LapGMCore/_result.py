@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ._engine.em import Convergence
-from ._engine.lattice import is_inside, voxels_on
 from ._engine.mixture import Mixture
 from ._errors import LapGMError
 from ._exam import Exam
 from ._fit import Fit
 from ._images import ImageForm, like, voxels_of
 from ._progress import Cancel, Progress, ticker
+from ._rescaling import rescaling
 from ._settings import Settings, with_changes
 from ._tissues import posterior_chunks
 from ._volume import overlap
@@ -78,16 +78,16 @@ class Result:
         target : float, optional
             The intensity that the landmark gets; by default that of the settings, 1000.
         method : {"tissue", "mu_star", "max", "zscore", "roi"}, optional
-            The landmark: the brightest major tissue, the brightest class, the brightest tissue sample, or
+            The landmark: the brightest major tissue, the brightest class, the brightest voxel, or
             the mean in ``roi``. "zscore" gives the foreground mean 0 and deviation 1 and ignores ``target``.
             By default that of the settings, else "roi" if one is given, else "tissue".
         roi : image, optional
             Non-zero on the reference tissue.
         """
         images = []
-        for index in range(len(self.corrected)):
+        for index, volume in enumerate(self._exam.volumes):
             scale, offset = self._rescaling(index, target, method, roi)
-            values = self._corrected_array(index) * np.float32(scale)
+            values = voxels_of(self.corrected[index]).reshape(volume.array.shape) * np.float32(scale)
             if offset:
                 values += np.float32(offset)
             images.append(self._form.output(values, index))
@@ -134,25 +134,8 @@ class Result:
         method = method or self.settings.normalization or ("tissue" if roi is None else "roi")
         target = self.settings.target if target is None else target
         target = with_changes(None, {"normalization": method, "target": target}).target
-        if method != "roi" or roi is None:
-            return self.fit.normalization(sequence, method, target)
-        region, volume = self._form.volume(roi, "the reference region"), self._exam.volumes[sequence]
-        if region.array.ndim != 3:
-            raise LapGMError(f"{region.name} is a series. Give one 3D region for all frames.")
-        corrected, total, count = self._corrected_array(sequence), 0.0, 0
-        depth, *plane = (np.arange(n) for n in volume.shape)
-        for k in depth:
-            values = corrected[..., k, :, :][..., is_inside(voxels_on(volume, region, [k[None], *plane]))[0]]
-            values = values[np.isfinite(values)]
-            total, count = total + float(values.sum(dtype=float)), count + values.size
-        if total <= 0:
-            raise LapGMError(
-                f"{region.name} covers no signal in {volume.name}. Draw it on the reference tissue."
-            )
-        return target * count / total, 0.0
-
-    def _corrected_array(self, sequence: int) -> np.ndarray:
-        return voxels_of(self.corrected[sequence]).reshape(self._exam.volumes[sequence].array.shape)
+        region = None if roi is None else self._form.volume(roi, "the reference region")
+        return rescaling(self.fit, self._exam, sequence, method, target, region)
 
     def _posterior_chunks(self) -> Any:
         exam = self._exam

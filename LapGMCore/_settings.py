@@ -16,8 +16,8 @@ NORMALIZATIONS = ("tissue", "mu_star", "max", "zscore", "roi")
 
 # What a setting left at None means under each preset.
 PRESETS: dict[str, dict[str, Any]] = {
-    "default": {"tau": 1.0, "alpha": 2.5, "n_classes": 8, "max_iterations": 60, "tolerance": 1e-3},
-    "paper": {"tau": 1e-4, "alpha": 0.5, "n_classes": 6, "max_iterations": 60, "tolerance": 1e-3},
+    "default": {"tau": 1.0, "alpha": 2.0, "n_classes": 8, "max_iterations": 150, "tolerance": 7e-4},
+    "paper": {"tau": 1e-3, "alpha": 0.5, "n_classes": 6, "max_iterations": 150, "tolerance": 7e-4},
 }
 
 

@@ -7,13 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ._engine import mixture as gaussians
-from ._engine.lattice import is_inside, voxels_on
+from ._engine.lattice import is_inside, slabs, voxels_on
 from ._engine.samples import Samples
 from ._engine.separable import along_axes
 from ._fit import Fit
 from ._volume import Volume
 
-_CHUNK_VOXELS = 250_000
 _MOST_GROUPS = 32
 
 
@@ -41,12 +40,9 @@ def posterior_chunks(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Flat indices (n,) of foreground voxels and their posteriors (K, n), a few slices at a time."""
     main = volumes[0]
-    depth, rows, columns = main.shape
-    step = max(1, _CHUNK_VOXELS // (rows * columns))
     center = fit.mixture.pi @ fit.mixture.mu
     mixture = gaussians.Mixture(fit.mixture.pi, fit.mixture.mu - center, fit.mixture.sigma)
-    for first in range(0, depth, step):
-        axes = [np.arange(first, min(first + step, depth)), np.arange(rows), np.arange(columns)]
+    for axes in slabs([np.arange(n) for n in main.shape]):
         places = np.flatnonzero(foreground_at(volumes, mask, samples, axes))
         if places.size == 0:
             continue
@@ -57,4 +53,4 @@ def posterior_chunks(
         groups = gaussians.Groups(tuple(runs), patterns.astype(float))
         table = gaussians.features(np, (x - center[:, None])[:, order])
         posteriors = gaussians.e_step(np, table, groups, gaussians.marginals(np, mixture, groups))[0]
-        yield first * rows * columns + places[order], posteriors
+        yield axes[0][0] * len(axes[1]) * len(axes[2]) + places[order], posteriors

@@ -39,13 +39,13 @@ class Field:
 
     def at_indices(self, axes: Sequence[np.ndarray], xp: Any = np) -> np.ndarray:
         """On the product of three index lists."""
-        (below, above, share), rows, columns = (_neighbours(n, a) for n, a in zip(self.nodes, axes))
-        rows, columns = ([xp.asarray(part) for part in parts] for parts in (rows, columns))
+        below, above, share = _neighbours(self.nodes[0], axes[0])
+        rows, columns = ([xp.asarray(part) for part in _neighbours(self.nodes[a], axes[a])] for a in (1, 2))
         values, shares = xp.asarray(self.values), xp.asarray(share)[:, None, None]
 
         @functools.lru_cache(maxsize=2)
         def plane(index: int) -> Array:
-            return _blend(_blend(values[index], *columns, axis=1), rows[0], rows[1], rows[2][:, None], axis=0)
+            return _blend_rows(_blend_rows(values[index].T, *columns).T, *rows)
 
         # Between two node planes at a time, so that the work stays in the cache and needs no spare volume.
         field = xp.empty([len(axis) for axis in axes], dtype=xp.float32)
@@ -92,9 +92,9 @@ def _neighbours(nodes: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, n
     return below, np.minimum(below + 1, len(nodes) - 1), (place - below).astype(np.float32)
 
 
-def _blend(values: Array, below: Array, above: Array, share: Array, axis: int) -> Array:
-    lower = values.take(below, axis=axis)
-    return lower + share * (values.take(above, axis=axis) - lower)
+def _blend_rows(values: Array, below: Array, above: Array, share: Array) -> Array:
+    lower = values.take(below, axis=0)
+    return lower + share[:, None] * (values.take(above, axis=0) - lower)
 
 
 def extended(

@@ -4,25 +4,31 @@ from __future__ import annotations
 
 from typing import Any
 
-from .products import Array
+from .products import Array, row_products
 
-_ROUNDS = 12
+_ROUNDS = 8
 
 
 def kmeans(xp: Any, points: Array, weights: Array, count: int) -> Array:
     """(count, n) memberships, ones and zeros, of weighted (m, n) points.
 
-    The first centres are the means of equally heavy slabs across the points' principal axis.
+    The first clusters come from halving the most scattered one again and again. That spends classes on
+    tissues that differ, not on slices of the commonest, between which leftover bias could hide.
     """
-    points = points - (points @ weights / weights.sum())[:, None]
-    principal = xp.linalg.eigh((points * weights) @ points.T)[1][:, -1]
-    order = xp.argsort(principal @ points)
-    rank = xp.empty_like(weights)
-    rank[order] = xp.cumsum(weights[order]) - weights[order] / 2
-    labels = (rank * (count / weights.sum())).astype(xp.int64)
     classes = xp.arange(count)[:, None]
-    for _ in range(_ROUNDS):
+
+    def weighted_centers(labels: Array) -> tuple[Array, Array]:
         members = (labels == classes).astype(points.dtype) * weights
-        centers = members @ points.T / (members.sum(axis=1, keepdims=True) + 1e-20)
+        return members, row_products(xp, members, points) / (members.sum(axis=1, keepdims=True) + 1e-20)
+
+    labels = xp.zeros(len(weights), dtype=xp.int64)
+    for new in range(1, count):
+        members, centers = weighted_centers(labels)
+        offsets = points - centers.T.take(labels, axis=1)
+        widest = labels == (members * (offsets * offsets).sum(axis=0)).sum(axis=1).argmax()
+        principal = xp.linalg.eigh(row_products(xp, offsets * (weights * widest), offsets))[1][:, -1]
+        labels = xp.where(widest * (principal @ offsets > 0), new, labels)
+    for _ in range(_ROUNDS):
+        centers = weighted_centers(labels)[1]
         labels = (centers @ points - (centers * centers).sum(axis=1, keepdims=True) / 2).argmax(axis=0)
     return (labels == classes).astype(points.dtype)

@@ -12,6 +12,7 @@ from .._volume import Volume, transformed
 
 # Stands in for the unknown variation of a block's unusable voxels.
 _UNUSABLE_VARIANCE = 0.1**2
+_SLAB_VOXELS = 250_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class Lattice:
     def centers(self) -> tuple[np.ndarray, ...]:
         """Per axis, the blocks' centres as indices of the main image."""
         return tuple(start + np.mean(offset) for start, offset in zip(self.starts, self.offsets))
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and last voxel index that the blocks reach."""
+        last = [start[-1] + offset[-1] for start, offset in zip(self.starts, self.offsets)]
+        return np.array([start[0] for start in self.starts]), np.array(last)
 
     def voxels(self, volume: Volume) -> Iterator[np.ndarray]:
         """For each place in a block, that voxel of every block; zero outside the volume."""
@@ -77,6 +84,13 @@ def voxels_on(grid: Volume, volume: Volume, axes: Sequence[np.ndarray]) -> np.nd
         if (wanted != got).any():
             found = np.where(wanted == got, found, array.dtype.type(0))
     return found
+
+
+def slabs(axes: Sequence[np.ndarray]) -> Iterator[list[np.ndarray]]:
+    """The product of three index lists, a few slices at a time, so that memory stays bounded."""
+    step = max(1, _SLAB_VOXELS // (len(axes[1]) * len(axes[2])))
+    for first in range(0, len(axes[0]), step):
+        yield [axes[0][first : first + step], axes[1], axes[2]]
 
 
 def log_moments(lattice: Lattice, volume: Volume, mask: Volume | None) -> tuple[np.ndarray, np.ndarray]:

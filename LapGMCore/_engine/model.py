@@ -18,27 +18,30 @@ class Model:
     wavelength: float = 0.33
 
     # The prior at tau = 1, for one sequence with a field of typical size.
-    stiffness: float = 0.019
+    stiffness: float = 0.014
     slope_penalty: float = 0.03
-    rim: float = 1.2
-    sequence_power: float = 0.0
+    rim: float = 1.45
+    sequence_power: float = -0.5
     # The prior stiffens as (typical / found)^power when the start finds little bias.
     typical_bias: float = 0.3
-    least_bias: float = 0.05
-    bias_power: float = 1.5
+    least_bias: float = 0.03
+    bias_power: float = 2.0
 
     start_rounds: int = 8
     start_steps: int = 5
-    start_stiffness: float = 1e-3
-    start_alpha: float = 2.0
+    start_stiffness: float = 0.0008
+    start_alpha: float = 2.7
+    # In the start, bending downward by more than a dome's worth costs this many times extra.
+    concave_cost: float = 4.0
+    free_concavity: float = 2.5
     edge_distance: float = 0.055
-    first_edge_scale: float = 0.15
-    last_edge_scale: float = 0.05
+    first_edge_scale: float = 0.14
+    last_edge_scale: float = 0.048
 
     # A block with this much variation inside counts half.
-    mixed_scale: float = 0.05
-    sigma_floor: float = 0.02
-    sigma_ceiling: float = 0.1
+    mixed_scale: float = 0.033
+    sigma_floor: float = 0.015
+    sigma_ceiling: float = 0.12
 
     solver_steps: int = 3
     momentum: float = 0.8

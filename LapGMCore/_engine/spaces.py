@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -106,13 +107,28 @@ class CurvatureSpace:
         return along_axes(self._from_lattice, values)
 
     def penalty(self, coefficients: Array) -> Array:
-        bending = self._eigenvalues * self._weighted(self._h, self._eigenvalues * coefficients)
-        return bending + self._slope * coefficients
+        return self._penalty(self._h, coefficients)
+
+    def with_concave_cost(
+        self, coefficients: Array, cost: float, free: float
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """Gradient and Hessian, at these coefficients, of the penalty plus a one-sided one.
+
+        That is ``cost`` times h (-Laplacian B - free)^2, wherever the bracket is positive.
+        """
+        concavity = along_axes(self._to_nodes, self._eigenvalues * coefficients)
+        extra = cost * self._h * (concavity > free)
+        penalty = functools.partial(self._penalty, self._h + extra)
+        return penalty(coefficients) - free * self._eigenvalues * along_axes(self._from_nodes, extra), penalty
 
     def preconditioner(self, d: Array, spectrum: Array = 1) -> Callable[[Array], Array]:
         """``spectrum`` shapes a data term that is not diag(d) alone, per cosine."""
         inverse = 1 / (self._diagonal + (d * self._lattice_scale).sum() * spectrum)
         return lambda residual: self._weighted(self._root, inverse * self._weighted(self._root, residual))
+
+    def _penalty(self, h: Array, coefficients: Array) -> Array:
+        bending = self._eigenvalues * self._weighted(h, self._eigenvalues * coefficients)
+        return bending + self._slope * coefficients
 
     def _weighted(self, node_weights: Array, coefficients: Array) -> Array:
         return along_axes(self._from_nodes, node_weights * along_axes(self._to_nodes, coefficients))

@@ -1,7 +1,9 @@
 """A first field from neighbour differences alone, before any tissue is classified.
 
 Inside a tissue the log image's slope is the field's slope; across an edge it is far off. Least squares
-with a redescending weight drops the edges and keeps the slopes.
+with a redescending weight drops the edges and keeps the slopes. What leaks through is mostly tissue
+that darkens toward a surface, such as cortex. Coils brighten toward the skin instead, so sharp downward
+bends cost extra.
 """
 
 from __future__ import annotations
@@ -115,11 +117,11 @@ class SlopeFit:
             way.add_divergence(pull, weight * misfit)
             density[: -way.stride] += weight * (self._steps[way.axis] ** 2 / 3)
             weights.append(weight)
+        model = self._model
+        resistance, penalty = space.with_concave_cost(coefficients, model.concave_cost, model.free_concavity)
         return coefficients + conjugate_gradients(
-            lambda c: (
-                space.penalty(c) + space.project(laplacian(xp, space.values(c), self._directions, weights))
-            ),
+            lambda c: penalty(c) + space.project(laplacian(xp, space.values(c), self._directions, weights)),
             space.preconditioner(density.reshape(shape) + 1e-12, self._spectrum),
-            space.project(pull.reshape(shape)) - space.penalty(coefficients),
-            self._model.start_steps,
+            space.project(pull.reshape(shape)) - resistance,
+            model.start_steps,
         )

@@ -10,6 +10,9 @@ import statistics
 import time
 from pathlib import Path
 
+from Testing.benchmarks.n4 import n4_field
+from Testing.benchmarks.reporting import best_seconds
+
 SHAPE = (181, 217, 181)
 MOVES = [
     ("tauSlider", 0.5),
@@ -55,20 +58,6 @@ def timed(user, action):
     return turns[-1] - turns[0], max(later - earlier for earlier, later in zip(turns, turns[1:]))
 
 
-def n4_seconds(scan):
-    import SimpleITK as sitk
-
-    start = time.perf_counter()
-    image = sitk.GetImageFromArray(scan.images[0])
-    image.SetSpacing(scan.spacing[::-1])
-    n4 = sitk.N4BiasFieldCorrectionImageFilter()
-    n4.SetMaximumNumberOfIterations([50, 40, 30])
-    n4.SetConvergenceThreshold(1e-4)
-    n4.Execute(*(sitk.Shrink(each, [4] * 3) for each in (image, sitk.OtsuThreshold(image, 0, 1, 200))))
-    sitk.Divide(image, sitk.Exp(n4.GetLogBiasFieldAsImage(image)))
-    return time.perf_counter() - start
-
-
 def measure(scan=None):
     """``scan`` has ``images``, ``spacing`` and ``labels`` as a simulated scan does, which is the default."""
     import numpy as np
@@ -104,7 +93,8 @@ def measure(scan=None):
     module.discardWidget()
     world.reset()
 
-    n4, median = n4_seconds(scan), statistics.median(seconds for seconds, _ in moves)
+    n4 = best_seconds(lambda: scan.images[0] / n4_field(scan.images[0], scan.spacing), 1)
+    median = statistics.median(seconds for seconds, _ in moves)
     return {
         "n4_seconds": n4,
         "first_preview_seconds": first[0],

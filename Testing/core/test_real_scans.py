@@ -1,0 +1,63 @@
+"""Public scans, where they are on the machine."""
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from scipy import ndimage
+
+from LapGMCore import correct
+from LapGMCore.simulate._coils import coil_field
+from Testing.core.helpers import distance, voxels
+
+
+def read(data, *names):
+    images = [sitk.ReadImage(str(data / f"{name}.nii.gz"), sitk.sitkFloat32) for name in names]
+    return images, [voxels(image) for image in images], images[0].GetSpacing()[::-1]
+
+
+def test_the_head_is_evenly_lit_and_keeps_its_contrast(data):
+    images, (t1, *_), _ = read(data, "head/T1w", "head/PDw", "head/MTw")
+    result = correct(images)
+    corrected = voxels(result.corrected[0])
+    depth = ndimage.distance_transform_edt(ndimage.binary_closing(voxels(result.labels()) > 0, iterations=4))
+    upper = np.arange(len(t1))[:, None, None] > 45
+    rim, core = upper & (depth > 14) & (depth < 20), upper & (depth > 26)
+
+    def white_matter_ratio(image):
+        return np.percentile(image[rim], 80) / np.percentile(image[core], 80)
+
+    assert white_matter_ratio(t1) > 1.3
+    assert white_matter_ratio(corrected) == pytest.approx(1, abs=0.08)
+    assert np.percentile(corrected[rim], 80) / np.percentile(corrected[rim], 20) > 1.2
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize("name", ["head/T1w", "pelvis/t2_tra", "spine/lumbar_axial", "small/lemur_anat"])
+def test_a_field_added_to_a_real_scan_is_found_again(data, name):
+    _, (image,), spacing = read(data, name)
+    added = coil_field(image.shape, spacing, "posterior") ** 0.4
+    before, after = (correct(version, spacing=spacing).bias for version in (image, image * added))
+    inside = image > 0.15 * np.percentile(image, 99)
+    assert distance(after / before, added, inside) < 0.3 * distance(added, 1, inside)
+
+
+def test_a_uniform_phantom_comes_out_flat(data):
+    _, (image,), spacing = read(data, "small/surface_coil_phantom")
+    inside = ndimage.binary_erosion(image > 0.08 * np.percentile(image, 99), iterations=3)
+    flat = correct(image, spacing=spacing).corrected[0][inside]
+    assert flat.std() < 0.03 * flat.mean()
+
+
+def test_a_corrected_template_is_left_nearly_alone(data):
+    _, (image,), spacing = read(data, "mni/t1")
+    assert distance(correct(image, spacing=spacing).bias, 1, image > 0) < 0.04
+
+
+def test_three_pelvic_grids_are_fitted_together(data):
+    images, arrays, _ = read(data, "pelvis/t2_tra", "pelvis/t2_sag", "pelvis/vibe_fa10")
+    result = correct(images)
+    for image, array, corrected in zip(images, arrays, result.corrected):
+        assert (corrected.GetSize(), corrected.GetDirection()) == (image.GetSize(), image.GetDirection())
+        inside = array > np.median(array)
+        together, alone = array[inside] / voxels(corrected)[inside], voxels(correct(image).bias)[inside]
+        assert np.corrcoef(np.log(together), np.log(alone))[0, 1] > 0.8

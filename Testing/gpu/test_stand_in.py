@@ -1,0 +1,107 @@
+"""The GPU path, run on the strict stand-in."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from LapGMCore import Cancelled, LapGMError, correct
+from LapGMCore._engine import cg, em, start
+from Testing.core.helpers import distance
+
+
+def test_the_stand_in_is_strict(device):
+    array = device.asarray(np.ones(3))
+    mixtures = (lambda: array + np.ones(3), lambda: np.ones(3) @ array, lambda: device.exp(np.ones(3)))
+    for mix in (*mixtures, lambda: np.exp(array), lambda: np.asarray(array), lambda: array[np.arange(2)]):
+        with pytest.raises(TypeError):
+            mix()
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize(
+    "settings", [{}, {"preset": "paper", "kmeans_on": "raw", "max_iterations": 8}], ids=str
+)
+def test_the_whole_fit_runs_on_the_device_and_agrees_with_the_cpu(device, scan, count, settings):
+    on_device, on_cpu = (
+        correct(scan.images[:count], spacing=scan.spacing, device=name, **settings)
+        for name in ("auto", "cpu")
+    )
+    assert (on_device.device, on_cpu.device) == ("cuda", "cpu")
+    assert on_device.warnings == on_cpu.warnings
+    assert distance(on_device.bias, on_cpu.bias) < 1e-3
+    assert all(
+        type(part) is np.ndarray for part in (on_device.bias, on_device.mixture.mu, on_device.labels())
+    )
+    assert device.counts["bytes_down"] >= on_device.bias.nbytes
+
+
+def test_a_round_costs_one_tiny_download_and_no_upload(device, scan):
+    def counts(rounds):
+        device.counts.clear()
+        correct(scan.images, spacing=scan.spacing, device="cuda", max_iterations=rounds, tolerance=0)
+        return device.counts.copy()
+
+    short, long = counts(5), counts(15)
+    assert long["uploads"] == short["uploads"] < 100
+    assert long["downloads"] - short["downloads"] == 10
+    assert long["bytes_down"] - short["bytes_down"] <= 10 * 16
+    assert short["downloads"] <= 5 + 5
+
+
+def test_the_inner_solver_never_waits_or_transfers(device, scan, monkeypatch):
+    changes = []
+
+    def watched(*arguments):
+        before = device.counts.copy()
+        solution = cg.conjugate_gradients(*arguments)
+        changes.append(device.counts - before)
+        return solution
+
+    for module in (em, start):
+        monkeypatch.setattr(module, "conjugate_gradients", watched)
+    for preset in ("default", "paper"):
+        correct(scan.images, spacing=scan.spacing, device="cuda", preset=preset, max_iterations=3)
+    assert len(changes) > 6 and not any(changes)
+
+
+def test_running_out_of_memory_in_the_fit_falls_back_with_one_notice(device, scan):
+    device.largest_allocation = 10_000
+    result = correct(scan.images, spacing=scan.spacing)
+    assert result.device == "cpu" and device.counts["frees"] == 1
+    assert len(result.warnings) == 1 and "ran out of memory" in result.warnings[0]
+    np.testing.assert_array_equal(result.bias, correct(scan.images, spacing=scan.spacing, device="cpu").bias)
+    with pytest.raises(LapGMError, match=r"ran out of memory.*set the device to 'cpu'"):
+        correct(scan.images, spacing=scan.spacing, device="cuda")
+
+
+def test_running_out_of_memory_for_the_full_size_field_falls_back_too(device, scan):
+    image = np.kron(scan.images[0], np.ones((4, 3, 3), np.float32))
+    device.largest_allocation = image.nbytes - 1
+    result = correct(image, spacing=np.divide(scan.spacing, (4, 3, 3)))
+    assert result.device == "cuda" and result.bias.shape == image.shape
+    assert sum("ran out of memory" in warning for warning in result.warnings) == 1
+
+
+def test_a_library_missing_at_first_use_is_caught_by_the_probe(device, scan, monkeypatch):
+    def missing(_):
+        raise ImportError("libcusolver.so.11: cannot open shared object file")
+
+    monkeypatch.setattr(device.linalg, "eigh", missing)
+    (notice,) = correct(scan.images, spacing=scan.spacing).warnings
+    assert "libcusolver" in notice and "Install the CUDA libraries" in notice
+
+
+def test_cancelling_is_not_taken_for_a_device_failure(device, scan):
+    with pytest.raises(Cancelled):
+        correct(scan.images, cancel=lambda: device.counts["downloads"] > 2)
+
+
+@pytest.mark.parametrize(("platform", "remedy"), [("linux", "cupy-cuda12x"), ("darwin", "macOS")])
+def test_without_cupy_auto_is_quiet_and_cuda_names_the_remedy(scan, monkeypatch, platform, remedy):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr(sys, "platform", platform)
+    result = correct(scan.images, spacing=scan.spacing)
+    assert (result.device, result.warnings) == ("cpu", ())
+    with pytest.raises(LapGMError, match=remedy):
+        correct(scan.images, device="cuda")
