@@ -18,12 +18,11 @@ from ._engine.solve import Solution, Solver
 from ._errors import LapGMError
 from ._fit import Fit
 from ._progress import Cancel, Progress, stage, ticker
-from ._settings import Settings, effective
+from ._settings import Settings
 from ._tissues import foreground_at
 from ._volume import Volume, overlap
 from ._warnings import field_warnings, quantitative_warnings
 
-_DRAFT_TOLERANCE = 2e-3
 _CENTERING_VOXELS = 100_000
 _KEPT_SAMPLES = 50_000
 
@@ -61,18 +60,13 @@ class Exam:
     def fit(
         self,
         settings: Settings,
-        draft: bool = False,
+        *,
         progress: Progress | None = None,
         cancel: Cancel | None = None,
         model: Model | None = None,
     ) -> Fit:
-        """Estimate the field. A draft follows the same path but stops sooner.
-
-        ``model`` replaces the preset's constants, for the ablation benchmark.
-        """
+        """Estimate the field. ``model`` replaces the preset's constants, for the ablation benchmark."""
         settings = settings.resolved()
-        if draft:
-            settings = replace(settings, tolerance=max(effective(settings, "tolerance"), _DRAFT_TOLERANCE))
         chosen, tick = model or MODELS[settings.preset], ticker(progress, cancel)
         sampled = self._sample(chosen, stage(tick, 0, 0.15))
 

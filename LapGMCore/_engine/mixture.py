@@ -170,5 +170,5 @@ def _per_group(xp: Any, matrices: Array, columns: Array, groups: Groups) -> Arra
     matrices = matrices.astype(columns.dtype)
     products = xp.empty((matrices.shape[1], columns.shape[1]), dtype=columns.dtype)
     for group, run in enumerate(groups.runs):
-        times_columns(xp, matrices[group], columns[:, run], products[:, run])
+        times_columns(matrices[group], columns[:, run], products[:, run])
     return products

@@ -25,6 +25,7 @@ class Model:
     # The prior stiffens as (typical / found)^power when the start finds little bias.
     typical_bias: float = 0.3
     least_bias: float = 0.03
+    most_bias: float = 0.5
     bias_power: float = 2.0
 
     start_rounds: int = 8
@@ -39,9 +40,9 @@ class Model:
     last_edge_scale: float = 0.048
 
     # A block with this much variation inside counts half.
-    mixed_scale: float = 0.033
+    mixed_scale: float = 0.04
     sigma_floor: float = 0.015
-    sigma_ceiling: float = 0.12
+    sigma_ceiling: float = 0.1
 
     solver_steps: int = 3
     momentum: float = 0.8

@@ -6,18 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .products import Array
+from .products import Array, rows_times
 
 
 def along_axes(matrices: Sequence[Array], values: Array) -> Array:
-    """Multiply each axis of ``values`` by its (new length, old length) matrix.
-
-    Slice by slice, which keeps each product on one thread; `products` says why that matters.
-    """
-    first, second, third = matrices
-    if first.shape[0] < first.shape[1]:
-        return second @ (first @ (values @ third.T).swapaxes(0, 1)).swapaxes(0, 1)
-    return second @ (first @ values.swapaxes(0, 1)).swapaxes(0, 1) @ third.T
+    """Multiply each axis of ``values`` by its (new length, old length) matrix."""
+    for matrix in matrices:
+        # The leading axis is used up and its replacement comes last, so after three the order is back.
+        values = rows_times(values.reshape(matrix.shape[1], -1).T, matrix.T)
+    return values.reshape([len(matrix) for matrix in matrices])
 
 
 def transposed(matrices: Sequence[Array]) -> list[Array]:

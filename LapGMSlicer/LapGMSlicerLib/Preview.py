@@ -1,4 +1,4 @@
-"""The live preview: draft fits of the main volume, the newest request winning."""
+"""The live preview: Apply's fit, shown on the main volume alone, the newest request winning."""
 
 from __future__ import annotations
 
@@ -138,7 +138,7 @@ class Preview:
 
 def _compute(request: _Request, fit: Fit | None, job: Job) -> tuple[Fit, Product, Product]:
     if fit is None:
-        fit = request.snapshot.exam(job.isCancelled).fit(request.settings, draft=True, cancel=job.isCancelled)
+        fit = request.snapshot.exam(job.isCancelled).fit(request.settings, cancel=job.isCancelled)
     scan = request.snapshot.scans[0]
     volume = scan.volume(scan.frames[request.frame])
     bias = fit.bias_on(volume)

@@ -87,9 +87,9 @@ def measure(scan=None):
     first = timed(user, user.find("previewBox").click)
     moves = [move(name, value) for name, value in MOVES]
     moves.append(timed(user, user.find("resetButton").click))
-    draft = slicer.util.arrayFromVolume(slicer.util.getNode("LapGM preview field")).copy()
+    previewed = slicer.util.arrayFromVolume(slicer.util.getNode("LapGM preview field")).copy()
     applied = timed(user, user.find("applyButton").click)
-    ratio = (draft / slicer.util.arrayFromVolume(user.chosen("biasOutput0")))[scan.labels > 0]
+    ratio = (previewed / slicer.util.arrayFromVolume(user.chosen("biasOutput0")))[scan.labels > 0]
     module.discardWidget()
     world.reset()
 

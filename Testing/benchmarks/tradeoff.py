@@ -32,6 +32,7 @@ def draw(path):
         for axes, tau in zip(row[1:], TAUS):
             result = correct(scan.images, spacing=scan.spacing, tau=tau, alpha=alpha, device="cpu")
             kept = contrast(result.corrected[0]) / contrast(scan.clean[0])
-            title = f"tau {tau:g}, alpha {alpha:g}\nfield error {scan.error(result.bias):.1%}\ncontrast {kept:.0%}"
+            error = scan.error(result.bias)
+            title = f"tau {tau:g}, alpha {alpha:g}\nfield error {error:.1%}\ncontrast kept {kept:.0%}"
             show(axes, result.corrected[0], title, bold=(tau, alpha) == (default.tau, default.alpha))
     figure.savefig(path, dpi=90)

@@ -15,7 +15,6 @@ from LapGMCore import Cancelled, LapGMError, Settings, correct
 from LapGMCore._exam import Exam
 from LapGMCore._images import ImageForm
 from LapGMCore.simulate import simulate_scan
-from Testing.core.helpers import distance
 
 
 def test_the_field_is_float32_with_geometric_mean_one(head, head_result):
@@ -31,8 +30,8 @@ def test_the_mixture_describes_the_corrected_tissues(body, body_result):
     mixture = body_result.mixture
     assert mixture.pi.sum() == pytest.approx(1) and (np.diff(mixture.mu[:, 0]) >= 0).all()
     assert (np.linalg.eigvalsh(mixture.sigma) > 0).all()
-    liver = [np.log(np.median(image[body.labels == 7])) for image in body_result.corrected]
-    assert np.abs(mixture.mu - liver).max(axis=1).min() < 0.03
+    fat = [np.log(np.median(image[body.labels == 4])) for image in body_result.corrected]
+    assert mixture.mu[mixture.pi.argmax()] == pytest.approx(fat, abs=0.03)
 
 
 def test_labels_are_the_likeliest_classes_and_separate_the_tissues(body, body_result):
@@ -128,16 +127,6 @@ def test_a_refit_does_not_depend_on_earlier_settings(body, body_result):
     ):
         fit = exam.fit(settings)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(fit)).bias_on(exam.volumes[0]), body_result.bias)
-
-
-@pytest.mark.parametrize(
-    "changes", [{}, {"tau": 0.01}, {"tau": 100}, {"alpha": 0}, {"n_classes": 3}], ids=str
-)
-@pytest.mark.parametrize("count", [1, 3])
-def test_a_draft_is_within_three_percent_of_the_full_fit(head, changes, count):
-    exam = Exam(ImageForm(head.images[:count], head.spacing).volumes)
-    draft, full = (exam.fit(Settings(**changes), draft=d).bias_on(exam.volumes[0]) for d in (True, False))
-    assert distance(draft, full, head.labels > 0) < 0.03
 
 
 def test_the_package_example_runs():

@@ -52,7 +52,7 @@ class CorrectionSection(Section):
         self._preview = self.checkBox(
             "previewBox",
             _("Live preview"),
-            _("Show a quick draft in the slice views while you move the sliders. It is never saved."),
+            _("Show the result in the slice views while you move the sliders. It is never saved."),
             self.controller.setPreviewing,
         )
         reset = self.button(
