@@ -103,7 +103,7 @@ def extended(
     """The log field at nodes that fill the box, tamed where there were no data, and those nodes.
 
     Near the foreground and across holes in it, the fit stands. Further out it fades to an average of the
-    values at that region's rim. ``fitted`` is the field at the samples and ``foreground`` marks their lattice.
+    values at that region's rim. ``fitted`` is the field at the samples; ``foreground`` marks their lattice.
     """
 
     def upload(matrices: Iterable[np.ndarray]) -> list[Array]:

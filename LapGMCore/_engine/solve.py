@@ -94,9 +94,5 @@ class Solver:
     def _stiffness(self, amplitude: float) -> float:
         """A weak field is also a gently curved one, so what little the start found argues for stiffness."""
         model = self._model
-        weakness = np.hypot(model.typical_bias, model.least_bias) / np.hypot(
-            min(amplitude, model.most_bias), model.least_bias
-        )
-        # Further sequences expose anatomy that would pass for bias in one; a fourth adds little that is new.
-        sequences = min(len(self._samples.levels), 3)
-        return float(model.stiffness * sequences**model.sequence_power * weakness**model.bias_power)
+        found = np.hypot(min(amplitude, model.most_bias), model.least_bias)
+        return float(model.stiffness * (model.typical_bias / found) ** model.bias_power)

@@ -13,7 +13,11 @@ from LapGMCore.simulate import simulate_scan
 from Testing.benchmarks.reporting import table
 
 DEFAULT = MODELS["default"]
-FIELDS = ((None, 1), ("posterior", 0.15), ("posterior", 1), ("rect4", 1), ("line32", 1))
+FIELDS = {
+    "No bias": [(None, 1)],
+    "Usual": [("posterior", 0.15), ("posterior", 1), ("rect4", 1), ("line32", 1)],
+    "Steep": [("rect4", 1.6), ("rect7", 1.6)],
+}
 # Each row is the best of its variants, so that a prior is not judged at a stiffness chosen for another.
 VARIANTS = {
     "**Defaults**": [{}],
@@ -23,7 +27,6 @@ VARIANTS = {
     "No edge-aware start (nor adaptation, which reads it)": [{"start_rounds": 0, "bias_power": 0}],
     "No extra cost for concave bends in the start": [{"concave_cost": 0}],
     "Stiffness not adapted to the bias found": [{"bias_power": 0}],
-    "Stiffness not adapted to the number of sequences": [{"sequence_power": 0}],
     "Mixed blocks count in full": [{"mixed_scale": math.inf}],
     "No floor on class deviations": [{"sigma_floor": MODELS["paper"].sigma_floor}],
     "No ceiling on class deviations": [{"sigma_ceiling": math.inf}],
@@ -33,31 +36,33 @@ VARIANTS = {
 
 
 def scans(head):
-    for coils, strength in FIELDS:
-        yield coils, head.scan(coils, strength)
-        yield coils, simulate_scan("head", (120, 144, 120), coils=coils, strength=strength, seed=1)
-        yield coils, simulate_scan("body", (48, 104, 152), coils=coils, strength=strength, seed=1)
+    for kind, fields in FIELDS.items():
+        for coils, strength in fields:
+            yield kind, head.scan(coils, strength)
+            yield kind, simulate_scan("head", (120, 144, 120), coils=coils, strength=strength, seed=1)
+            yield kind, simulate_scan("body", (48, 104, 152), coils=coils, strength=strength, seed=1)
 
 
 def report(head):
     runs = {(name, index): {} for name, variants in VARIANTS.items() for index in range(len(variants))}
-    for coils, scan in scans(head):
+    for kind, scan in scans(head):
         for count in (1, 3):
             exam = Exam(ImageForm(scan.images[:count], scan.spacing).volumes)
             for (name, index), found in runs.items():
                 changes = dict(VARIANTS[name][index])
                 settings = Settings(device="cpu", alpha=changes.pop("alpha", None))
                 fit = exam.fit(settings, model=replace(DEFAULT, **changes))
-                found.setdefault((coils is not None, count), []).append(
-                    scan.error(fit.bias_on(exam.volumes[0]))
-                )
+                found.setdefault((kind, count), []).append(scan.error(fit.bias_on(exam.volumes[0])))
                 found.setdefault("rounds", []).append(fit.convergence.iterations)
 
-    columns = [(False, 1), (False, 3), (True, 1), (True, 3), "rounds"]
+    columns = [(kind, count) for kind in FIELDS for count in (1, 3)]
     rows = []
     for name, variants in VARIANTS.items():
-        means = [[np.mean(runs[name, index][column]) for column in columns] for index in range(len(variants))]
+        means = [
+            [np.mean(runs[name, index][column]) for column in (*columns, "rounds")]
+            for index in range(len(variants))
+        ]
         *errors, rounds = min(means, key=lambda row: sum(row[:-1]))
         rows.append([name, *(f"{error:.4f}" for error in errors), f"{rounds:.0f}"])
-    header = ["Mean field error", "No bias, 1 seq.", "No bias, 3", "Biased, 1", "Biased, 3", "EM rounds"]
+    header = ["Mean field error", *(f"{kind}, {count} seq." for kind, count in columns), "EM rounds"]
     return f"Anatomies: {head.name}, a simulated head and a simulated trunk.\n\n{table(header, rows)}"

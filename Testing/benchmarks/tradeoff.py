@@ -5,14 +5,14 @@ import numpy as np
 from LapGMCore import Settings, correct
 from LapGMCore.simulate import simulate_scan
 
-TAUS = (0.001, 0.03, 1, 30, 1000)
+TAUS = (0.03, 0.15, 1, 10, 100)
 
 
 def draw(path):
     from matplotlib.figure import Figure
 
     scan = simulate_scan(shape=(144, 172, 144), n_sequences=1, coils="line32", strength=1.5)
-    default, middle = Settings().resolved(), 80
+    default, middle = Settings().resolved(), 70
     alphas = (0, default.alpha, 2 * default.alpha)
 
     def contrast(image):
@@ -22,7 +22,7 @@ def draw(path):
         axes.imshow(image[middle], cmap="gray", vmin=0, vmax=1.5 * np.median(image[scan.labels == 3]))
         axes.set_title(title, fontsize=9, fontweight="bold" if bold else "normal")
 
-    figure = Figure(figsize=(12, 8.4), layout="constrained")
+    figure = Figure(figsize=(12, 8.8), layout="constrained")
     grid = figure.subplots(len(alphas), 1 + len(TAUS))
     for axes in grid.flat:
         axes.set_axis_off()

@@ -108,7 +108,7 @@ def test_the_field_stays_smooth_and_bounded_far_from_the_body(head):
     result = correct(padded, spacing=head.spacing)
     inside = result.bias[padded > 0]
     assert inside.min() / 1.2 < result.bias.min() and result.bias.max() < 1.2 * inside.max()
-    assert max(np.abs(np.diff(np.log(result.bias), 2, axis)).max() for axis in range(3)) < 0.07
+    assert max(np.abs(np.diff(np.log(result.bias), 2, axis)).max() for axis in range(3)) < 0.05
 
 
 def test_intensity_units_do_not_matter(body, body_result):
