@@ -61,4 +61,5 @@ def correct(
     )
     tick = ticker(progress, cancel)
     fit = exam.fit(form.in_volume_axes(settings), progress=stage(tick, 0, _FIT_SHARE))
+    exam.release_solvers()
     return Result(fit, exam, progress=stage(tick, _FIT_SHARE, 1), form=form)

@@ -112,6 +112,10 @@ class Exam:
     def samples(self, settings: Settings) -> Samples:
         return self._sample(MODELS[settings.preset], lambda _: None).samples
 
+    def release_solvers(self) -> None:
+        """Give up what only speeds the next fit, which may be memory on the GPU."""
+        self._solvers.clear()
+
     def _solver(self, xp: Any, model: Model, tick: Progress) -> Solver:
         if (xp, model) not in self._solvers:
             self._solvers[xp, model] = Solver(xp, self._sample(model, lambda _: tick(0)).samples, model)

@@ -49,7 +49,7 @@ class Result:
         cancel: Cancel | None = None,
         form: ImageForm | None = None,
     ) -> None:
-        self.fit, self._exam, self._form = fit, exam, form or ImageForm(exam.volumes, None)
+        self._fit, self._exam, self._form = fit, exam, form or ImageForm(exam.volumes, None)
         self.mixture: Mixture = fit.mixture
         self.convergence: Convergence = fit.convergence
         self.field_range: tuple[float, float] = fit.field_range
@@ -114,7 +114,7 @@ class Result:
             raise LapGMError(
                 f"{volume.name} does not overlap the fitted scan. Give an image of the same exam."
             )
-        return like(image, self.fit.apply(volume))
+        return like(image, self._fit.apply(volume))
 
     def __repr__(self) -> str:
         count, settings, (low, high) = len(self.corrected), self.settings, self.field_range
@@ -135,8 +135,8 @@ class Result:
         target = self.settings.target if target is None else target
         target = with_changes(None, {"normalization": method, "target": target}).target
         region = None if roi is None else self._form.volume(roi, "the reference region")
-        return rescaling(self.fit, self._exam, sequence, method, target, region)
+        return rescaling(self._fit, self._exam, sequence, method, target, region)
 
     def _posterior_chunks(self) -> Any:
         exam = self._exam
-        return posterior_chunks(self.fit, exam.stills(), exam.mask, exam.samples(self.settings))
+        return posterior_chunks(self._fit, exam.stills(), exam.mask, exam.samples(self.settings))

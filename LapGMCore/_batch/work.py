@@ -47,7 +47,7 @@ def run_case(job: Job, version: str, cancel: Callable[[], bool] | None = None) -
 
 def _review(correction: Correction) -> dict[str, Any]:
     """All that the report needs of a case, in a few kilobytes besides the pictures."""
-    fit, first = correction.result.fit, correction.scans[0].volume
+    fit, first = correction.result._fit, correction.scans[0].volume
     panels = triptych(first, correction.result.bias, usual_axis(first), PICTURE_SIZE)
     warnings, sequences = correction.result.warnings, []
     for index, (scale, offset) in enumerate(correction.rescalings):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._volume import Volume, transformed
+from .._volume import Volume, corners, transformed
 
 # Stands in for the unknown variation of a block's unusable voxels.
 _UNUSABLE_VARIANCE = 0.1**2
@@ -59,6 +59,16 @@ def spread_lattice(
         starts.append(np.rint(np.linspace(first, first + span, count)).astype(np.intp))
         kept.append(offset)
     return Lattice(main, tuple(starts), tuple(kept))
+
+
+def passing_through(lattice: Lattice, volumes: Sequence[Volume]) -> Lattice:
+    """The lattice with a plane moved into any volume that is thin enough to fall between two."""
+    starts = [axis.copy() for axis in lattice.starts]
+    for volume in volumes:
+        for axis, low, high in zip(starts, *index_bounds(lattice.main, volume, corners(volume.shape))):
+            if axis[0] < low and high < axis[-1] and not ((axis >= low) & (axis <= high)).any():
+                axis[np.abs(axis - low).argmin()] = low
+    return replace(lattice, starts=tuple(starts))
 
 
 def step_for(lengths: np.ndarray, spacing: np.ndarray, count: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import LapGMError
 from .._volume import Volume, corners, transformed
 from .foreground import signal_threshold, without_specks
-from .lattice import Lattice, index_bounds, is_inside, log_moments, spread_lattice, step_for
+from .lattice import Lattice, index_bounds, is_inside, log_moments, passing_through, spread_lattice, step_for
 from .model import Model
 
 _SURVEY_POINTS = 15_000
@@ -79,6 +79,7 @@ def _read(
     thresholds: np.ndarray | None,
     tick: Callable[[], None],
 ) -> Samples:
+    lattice = passing_through(lattice, volumes)
     levels, variances = np.empty((2, len(volumes), *lattice.shape), np.float32)
     for index, volume in enumerate(volumes):
         tick()

@@ -118,5 +118,5 @@ def _record(job: Job, correction: Correction) -> dict[str, Any]:
         "roi": job.inputs.roi.label if job.inputs.roi else None,
         "bias": job.outputs.bias[0].name,
         "notices": correction.notices,
-        "fit": {**correction.result.fit.summary(), "warnings": list(correction.result.warnings)},
+        "fit": {**correction.result._fit.summary(), "warnings": list(correction.result.warnings)},
     }

@@ -90,6 +90,14 @@ def test_partial_overlap_fits_all_that_any_sequence_covers(body, images, first):
     assert body.error(body.images[0] / voxels(result.corrected[first == "part"])) < 0.03
 
 
+@pytest.mark.parametrize("column", [40, 41, 42, 43])
+def test_a_single_slice_joins_a_volume_wherever_it_lies(body, images, column):
+    sliver = np.s_[:, :, column : column + 1]
+    result = correct([images[0], images[1][sliver[::-1]]])
+    found = body.images[1][sliver] / voxels(result.corrected[1])
+    assert distance(found, body.bias[sliver], body.labels[sliver] > 0) < 0.02
+
+
 def test_a_chain_of_overlapping_stations_is_one_exam(body, images):
     result = correct([images[0][:, :, :13], images[0][:, :, 20:], images[0][:, :, 9:24]])
     assert body.error(body.images[0] / voxels(result.apply(images[0]))) < 0.04

@@ -51,6 +51,11 @@ def test_the_field_applies_to_another_image(head, head_result):
         head_result.apply(head.images[1][1:])
 
 
+def test_a_result_can_be_sent_to_another_process(body_result):
+    copy = pickle.loads(pickle.dumps(body_result))
+    np.testing.assert_array_equal(copy.labels(), body_result.labels())
+
+
 def test_the_repr_reads_like_a_summary(head_result):
     text = repr(head_result)
     assert "3 sequences" in text and f"converged in {head_result.convergence.iterations}" in text
