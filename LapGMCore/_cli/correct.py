@@ -32,8 +32,11 @@ def run(arguments: argparse.Namespace) -> int:
         complain(f"notice: {notice}")
     for warning in correction.result.warnings:
         complain(f"warning: {warning}")
-    fit = correction.result.fit
-    say("The field ranges from {:.2f} to {:.2f} over the anatomy. Wrote:".format(*fit.field_range))
+    say(
+        "The field ranges from {:.2f} to {:.2f} over the anatomy. Wrote:".format(
+            *correction.result.field_range
+        )
+    )
     for path in job.outputs.files():
         say(f"  {path}")
     return 0

@@ -107,12 +107,14 @@ def log_moments(lattice: Lattice, volume: Volume, mask: Volume | None) -> tuple[
     """Each block's mean and variance of log intensity over its usable voxels; NaN where it has none."""
     count, total, squares = np.zeros((3, *lattice.shape), np.float32)
     masks = itertools.repeat(None) if mask is None else lattice.voxels(mask)
-    for voxels, inside in zip(lattice.voxels(volume), masks):
+    for stored, inside in zip(lattice.voxels(volume), masks):
+        # Single precision first, so that the same values give the same fit in any storage type.
+        with np.errstate(over="ignore"):
+            voxels = stored.astype(np.float32, copy=False)
         usable = (voxels > 0) & (voxels < np.inf)
         if inside is not None:
             usable &= is_inside(inside)
-        exact = np.result_type(voxels.dtype, np.float32)
-        logs = np.log(np.where(usable, voxels, 1).astype(exact, copy=False)).astype(np.float32, copy=False)
+        logs = np.log(np.where(usable, voxels, np.float32(1)))
         count += usable
         total += logs
         squares += logs * logs

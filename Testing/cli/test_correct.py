@@ -52,7 +52,7 @@ def test_a_mask_keeps_a_lesion_out_whatever_its_labels(lapgm):
     write("labels.nii", (inside * LABELS * -7).astype(np.int16), origin=(-70.00001, -90, -60))
     lapgm("correct", write("t1.nii"), *OUT, "--mask", "plain.nii").ok()
     lapgm("correct", write("ill.nii", T1 * (1 + 2 * lesion)), *OUT, "--mask", "labels.nii").ok()
-    np.testing.assert_allclose(voxels("out/ill_bias.nii"), voxels("out/t1_bias.nii"), rtol=1e-5)
+    np.testing.assert_array_equal(voxels("out/ill_bias.nii"), voxels("out/t1_bias.nii"))
 
 
 def test_any_layer_of_a_segmentation_counts_as_inside(lapgm):

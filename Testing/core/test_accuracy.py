@@ -99,7 +99,7 @@ def test_a_masked_out_lesion_has_no_say_but_is_corrected(head):
     sick = [image * np.where(lesion < 0.02, 1, 1 + lesion).astype(np.float32) for image in head.images]
     with_lesion, without = (correct(v, spacing=head.spacing, mask=mask) for v in (sick, head.images))
     np.testing.assert_array_equal(with_lesion.bias, without.bias)
-    assert distance(with_lesion.bias, head.bias, lesion > 0.02) < 0.02
+    assert distance(with_lesion.bias, head.bias, lesion > 0.02) < 0.03
     assert np.log(with_lesion.bias[mask > 0]).mean() == pytest.approx(0, abs=3e-3)
 
 

@@ -31,6 +31,7 @@ def test_any_real_type_gives_float32_without_clipping(body, dtype):
     result = correct(image.astype(dtype), spacing=body.spacing)
     assert result.bias.dtype == result.corrected[0].dtype == np.float32
     np.testing.assert_allclose(result.corrected[0], image / result.bias, rtol=1e-6)
+    np.testing.assert_array_equal(result.bias, correct(image, spacing=body.spacing).bias)
     assert body.error(result.bias) < 0.04
 
 
