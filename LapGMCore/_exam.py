@@ -74,7 +74,7 @@ class Exam:
             solver = self._solver(xp, chosen, tick)
             solution = solver.solve(settings, self._weights, stage(tick, 0.15, 0.95))
             if len(self.volumes) == 1:
-                return solution, np.zeros(1)
+                return solution, np.zeros((1, 1))
             # The check needs the edge-aware start, which the published model lacks.
             checker = self._solver(xp, MODELS["default"], tick) if chosen.voxel_grid else solver
             return solution, checker.disagreement(lambda _: tick(0.95))

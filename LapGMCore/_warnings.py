@@ -14,7 +14,7 @@ _QUANTITATIVE_NAME = re.compile(
     r"(?<![a-z])(adc|ct|qsm|suv|cbf|cbv|[tr][12](star|\*)?[ _-]?map)(?![a-z])", re.IGNORECASE
 )
 # Standard deviation of the log field.
-_MOST_DISAGREEMENT = 0.12
+_MOST_DISAGREEMENT = 0.09
 _WIDEST_PLAUSIBLE_RANGE = 200
 
 
@@ -35,10 +35,10 @@ def field_warnings(fit: Fit, names: Sequence[str], disagreement: np.ndarray) -> 
             "Allow more iterations, or lower tau."
         )
     if disagreement.max() > _MOST_DISAGREEMENT:
-        name = names[int(disagreement.argmax())]
+        first, second = divmod(int(disagreement.argmax()), len(names))
         yield (
-            f"The sequences do not seem to share one field: the shading of {name} "
-            f"differs by about {disagreement.max():.0%}. Correct them separately."
+            f"The sequences do not seem to share one field: the shading of {names[first]} and "
+            f"{names[second]} differs by {disagreement.max():.0%} or more. Correct them separately."
         )
     low, high = fit.field_range
     if high > _WIDEST_PLAUSIBLE_RANGE * low:

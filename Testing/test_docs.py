@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_the_library_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text("utf-8"), re.DOTALL):
+    for example in re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text("utf-8"), re.DOTALL
+    ):
         exec(example, names)
     assert names["scan"].error(names["result"].bias) < 0.05
     assert (tmp_path / "corrected.nrrd").exists()
@@ -35,4 +37,6 @@ def test_the_settings_page_names_every_setting_and_gives_the_true_defaults():
     page, defaults = (ROOT / "docs/settings.md").read_text("utf-8"), Settings().resolved()
     assert [spec.name for spec in fields(Settings) if f"`{spec.name}`" not in page] == []
     for name in ("tau", "alpha", "n_classes", "max_iterations", "tolerance"):
-        assert float(re.search(rf"^\| `{name}`[^|]*\| ([\d.]+) \|", page, re.MULTILINE)[1]) == getattr(defaults, name)
+        assert float(re.search(rf"^\| `{name}`[^|]*\| ([\d.]+) \|", page, re.MULTILINE)[1]) == getattr(
+            defaults, name
+        )

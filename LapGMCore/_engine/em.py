@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._progress import Progress
 from .._settings import Settings, effective
 from . import mixture as gaussians
 from .cg import conjugate_gradients
@@ -113,9 +113,7 @@ class Estimate:
         return gaussians.m_step(xp, table, complete, members * weights, classes, self._bounds)
 
 
-def run_em(
-    xp: Any, estimate: Estimate, settings: Settings, model: Model, tick: Callable[[float], None]
-) -> Convergence:
+def run_em(xp: Any, estimate: Estimate, settings: Settings, model: Model, tick: Progress) -> Convergence:
     """Update ``estimate`` until its field settles. Each round reads one pair of numbers from the device."""
     rounds, rng = effective(settings, "max_iterations"), np.random.default_rng(settings.seed)
     momentum = model.momentum

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._progress import Progress, stage
 from .._settings import Settings, effective
 from .._volume import Volume
 from .cylinder import custom_weights, published_weights, rim_weights
@@ -21,7 +21,6 @@ from .samples import Samples
 from .spaces import CosineBox, CurvatureSpace, FieldSpace, GridSpace
 from .start import SlopeFit, Start
 
-Tick = Callable[[float], None]
 _START_SHARE = 0.3
 
 
@@ -44,7 +43,7 @@ class Solver:
         self._start: tuple[object, Start] | None = None
         self._disagreement: np.ndarray | None = None
 
-    def solve(self, settings: Settings, weights: Volume | None, tick: Tick) -> Solution:
+    def solve(self, settings: Settings, weights: Volume | None, tick: Progress) -> Solution:
         xp, samples, model, evidence = self._xp, self._samples, self._model, self._evidence
         alpha, tau = effective(settings, "alpha"), effective(settings, "tau")
         space: FieldSpace
@@ -53,15 +52,13 @@ class Solver:
             space = GridSpace(xp, samples, h, tau)
             first = xp.zeros(space.shape, dtype=model.dtype)
         else:
-            start = self._starting_field(settings, lambda done: tick(_START_SHARE * done))
+            start = self._starting_field(settings, stage(tick, 0, _START_SHARE))
             h = custom_weights(weights) if weights else rim_weights(samples, settings, alpha, model.rim)
             space = CurvatureSpace(xp, self._box, h, self._stiffness(start.amplitude) / tau, model)
             first = start.coefficients
         tick(_START_SHARE)
         estimate = Estimate(xp, evidence, space, first, settings, model)
-        convergence = run_em(
-            xp, estimate, settings, model, lambda done: tick(_START_SHARE + (1 - _START_SHARE) * done)
-        )
+        convergence = run_em(xp, estimate, settings, model, stage(tick, _START_SHARE, 1))
 
         if model.voxel_grid:
             log_field, nodes = estimate.coefficients, samples.lattice.centers
@@ -74,14 +71,14 @@ class Solver:
         field = Field(np.ascontiguousarray(values), nodes, samples.lattice.main.affine)
         return Solution(field, Mixture(pi, mu + evidence.offsets, sigma), convergence)
 
-    def disagreement(self, tick: Tick) -> np.ndarray:
-        """Per sequence, how far its own shading is from the shared start, whatever the settings."""
+    def disagreement(self, tick: Progress) -> np.ndarray:
+        """How much each pair of sequences differs in its shading, whatever the settings."""
         if self._disagreement is None:
             start = self._starting_field(Settings(), tick)
             self._disagreement = self._slope_fit(Settings()).disagreement(start, tick)
         return self._disagreement
 
-    def _starting_field(self, settings: Settings, tick: Tick) -> Start:
+    def _starting_field(self, settings: Settings, tick: Progress) -> Start:
         cylinder = (settings.cylinder_axis, settings.cylinder_center, settings.cylinder_semi_axes)
         if self._start is None or self._start[0] != cylinder:
             self._start = cylinder, self._slope_fit(settings).shared(tick)

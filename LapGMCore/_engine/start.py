@@ -8,12 +8,13 @@ bends cost extra.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._progress import Progress
 from .cg import conjugate_gradients
 from .cylinder import Weights
 from .evidence import Evidence
@@ -64,7 +65,7 @@ class SlopeFit:
             for way in self._directions
         ]
 
-    def shared(self, tick: Callable[[float], None]) -> Start:
+    def shared(self, tick: Progress) -> Start:
         """The field of all sequences. The edge scale narrows, so steep fields are not taken for edges."""
         model = self._model
         edges = self._edges(slice(None))
@@ -77,18 +78,20 @@ class SlopeFit:
         coefficients[0, 0, 0] -= field.mean()
         return Start(coefficients, float(field.std()))
 
-    def disagreement(self, start: Start, tick: Callable[[float], None]) -> np.ndarray:
-        """Per sequence, how far its own slopes pull the log field from the shared one (weighted SD)."""
-        evidence, distances = self._evidence, []
-        for index, present in enumerate(evidence.present):
-            tick(index / len(evidence.present))
+    def disagreement(self, start: Start, tick: Progress) -> np.ndarray:
+        """(m, m): how far each pair's own slopes pull the shared log field apart, as a weighted deviation."""
+        evidence, count, fields = self._evidence, len(self._evidence.x), []
+        for index in range(count):
+            tick(index / count)
             edges = self._edges(slice(index, index + 1))
             own = self._improved(start.coefficients, edges, self._model.last_edge_scale)
-            pull = evidence.from_lattice(self._space.values(own - start.coefficients))
-            weights = present * evidence.weights
-            weights = weights / (weights.sum() + 1e-20)
-            distances.append(float(weights @ (pull - weights @ pull) ** 2) ** 0.5)
-        return np.array(distances)
+            fields.append(evidence.from_lattice(self._space.values(own)))
+        distances = np.zeros((count, count))
+        for a, b in itertools.combinations(range(count), 2):
+            weights = evidence.present[a] * evidence.present[b] * evidence.weights
+            weights, gap = weights / (weights.sum() + 1e-20), fields[a] - fields[b]
+            distances[a, b] = float(weights @ (gap - weights @ gap) ** 2) ** 0.5
+        return distances
 
     def _edges(self, sequences: slice) -> list[_Edges]:
         found = []

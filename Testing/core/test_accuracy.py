@@ -41,6 +41,13 @@ def test_the_dim_side_stays_in_the_foreground():
     assert found[scan.clean[0] == 0].mean() < 0.03
 
 
+def test_the_smooth_noise_floor_of_many_coils_is_air(head):
+    floor = 0.12 * np.median(head.images[0][head.labels > 0])
+    result = correct([np.hypot(image, floor) for image in head.images[:1]], spacing=head.spacing)
+    assert (result.labels() > 0)[head.clean[0] == 0].mean() < 0.02
+    assert head.error(result.bias) < 0.25 * head.error(1)
+
+
 def test_a_scan_without_air_keeps_its_dark_tissue(body):
     crop = np.s_[:, 18:54, 24:72]
     result = correct(body.images[0][crop], spacing=body.spacing)

@@ -68,12 +68,16 @@ def test_stopping_early_is_flagged(head):
     assert "still changing after 2" in result.warnings[0] and result.warnings[0] in repr(result)
 
 
-def test_sequences_with_different_fields_are_flagged(body, body_result):
-    assert body_result.warnings == ()
-    flat = simulate_scan("body", body.bias.shape, coils=None).images[1]
-    for preset in ("default", "paper"):
-        result = correct([body.images[0], flat, body.images[2]], spacing=body.spacing, preset=preset)
-        assert any("do not seem to share one field" in w and "image 2" in w for w in result.warnings)
+@pytest.mark.parametrize(
+    ("coils", "preset"), [("posterior", "default"), ("posterior", "paper"), ("rect7", "default")]
+)
+def test_sequences_with_different_fields_are_flagged(coils, preset):
+    shaded, flat = (simulate_scan("body", (32, 72, 96), coils=layout) for layout in (coils, None))
+    for second, flagged in ((shaded.images[1], False), (flat.images[1], True)):
+        result = correct([shaded.images[0], second, shaded.images[2]], spacing=flat.spacing, preset=preset)
+        assert (
+            any("do not seem to share one field" in w and "image 2" in w for w in result.warnings) == flagged
+        )
 
 
 def test_quantitative_images_are_flagged(body):

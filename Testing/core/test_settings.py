@@ -110,7 +110,7 @@ def test_the_cylinder_follows_the_patient_not_the_array(ringed):
     [{"cylinder_axis": "left-right"}, {"cylinder_center": (20, 20, 0)}, {"cylinder_semi_axes": (30, 200)}],
     ids=str,
 )
-def test_the_cylinder_matters_exactly_when_alpha_does(ringed, cylinder):
+def test_the_cylinder_shapes_the_field_through_alpha(ringed, cylinder):
     inside = ringed.labels > 0
     assert distance(field(ringed, **cylinder), field(ringed), inside) > 0.01
     flat = {"alpha": 0, "preset": "paper", "max_iterations": 2}

@@ -1,11 +1,18 @@
 import importlib.util
 import sys
+import warnings
 
 import pytest
 
 from Testing.standin.fixtures import scene, world  # noqa: F401
 
-if not all(map(importlib.util.find_spec, ("slicer", "PySide6"))):
+if not importlib.util.find_spec("slicer"):
+    collect_ignore_glob = ["test_*.py"]
+try:
+    importlib.import_module("PySide6.QtWidgets")
+except ImportError as error:
+    # A bare Linux has the wheel but not the system libraries that it loads.
+    warnings.warn(f"The panel's tests are left out: {error}", stacklevel=1)
     collect_ignore_glob = ["test_*.py"]
 
 
