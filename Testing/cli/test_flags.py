@@ -55,7 +55,7 @@ def test_no_flag_is_one_that_slicer_or_qt_takes():
 
 
 def test_real_qt_passes_every_flag_on():
-    pytest.importorskip("PySide6")
+    pytest.importorskip("PySide6.QtWidgets", exc_type=ImportError)
     script = (
         "import sys; from PySide6.QtWidgets import QApplication as A; print(*A(sys.argv).arguments()[1:])"
     )
