@@ -134,7 +134,7 @@ def _field_of_view(volumes: Sequence[Volume], mask: Volume | None) -> tuple[np.n
 
 def _extent(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """First and last index of the true values along each axis."""
-    plane = inside.any(axis=0)
+    plane = np.asarray(inside.any(axis=0))
     used = [np.flatnonzero(line) for line in (inside.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0))]
     return np.array([line[0] for line in used]), np.array([line[-1] for line in used])
 
