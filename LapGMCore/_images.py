@@ -120,11 +120,13 @@ def _array_affine(shape: tuple[int, ...], spacing: Sequence[float] | None) -> np
 
 
 class _View:
-    """SimpleITK's buffer for NumPy, without a copy, and with the image kept alive."""
+    """SimpleITK's buffer for NumPy, without a copy."""
 
     def __init__(self, image: Any) -> None:
-        self._image = image
-        self._view = sys.modules["SimpleITK"].GetArrayViewFromImage(image)
+        sitk = sys.modules["SimpleITK"]
+        self._view = sitk.GetArrayViewFromImage(image)
+        # A second owner: the buffer now outlives the caller's image, and is copied before that changes.
+        self._image = sitk.Image(image)
         self.__array_interface__ = self._view.__array_interface__
 
 

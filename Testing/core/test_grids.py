@@ -49,8 +49,11 @@ def test_a_2d_image_stays_2d(images):
     assert geometry(correct(plane).corrected[0]) == geometry(plane)
 
 
-def test_a_result_outlives_its_input_images(body, body_result):
-    result = correct([as_image(image, body.spacing) for image in body.images])
+def test_a_result_outlives_changes_to_its_input_images(body, body_result):
+    inputs = [as_image(image, body.spacing) for image in body.images]
+    result = correct(inputs)
+    inputs[0] *= 0
+    del inputs
     gc.collect()
     np.testing.assert_array_equal(voxels(result.labels()), body_result.labels())
 
