@@ -32,12 +32,12 @@ def report(head):
     for label, images, size in (("", scan.images, 1), (", ten times the voxels", large, 1 / factor)):
         for count in (1, 3):
             job = functools.partial(correct, images[:count], spacing=[size] * 3, device="cpu")
-            seconds, (peak, outputs) = best_seconds(job, 5), peak_megabytes(job)
+            seconds, (peak, outputs) = best_seconds(job, 10), peak_megabytes(job)
             ratio = "" if label else f"{n4 / seconds:.0f}"
             name = f"{count} sequence{'s' * (count > 1)}{label}"
             rows.append([name, f"{seconds:.2f}", ratio, f"{peak:.0f}", f"{peak - outputs:.0f}"])
     if cuda_problem() is None:
-        seconds = best_seconds(functools.partial(correct, scan.images, device="cuda"), 5)
+        seconds = best_seconds(functools.partial(correct, scan.images, device="cuda"), 10)
         rows.append(["3 sequences, GPU", f"{seconds:.2f}", f"{n4 / seconds:.0f}", "", ""])
     else:
         rows.append(["3 sequences, GPU", "not measured: no GPU", "", "", ""])
