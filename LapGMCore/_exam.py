@@ -89,7 +89,7 @@ class Exam:
             *([outcome.notice] if outcome.notice else []),
         ]
         tick(1)
-        return replace(fit, warnings=tuple(warnings))
+        return replace(fit, warnings=tuple(warnings), device_notice=outcome.notice)
 
     def stills(self) -> list[Volume]:
         """The volumes, each series replaced by the mean of its frames."""

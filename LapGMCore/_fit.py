@@ -34,6 +34,7 @@ class Fit:
     log_bias: np.ndarray
     thresholds: np.ndarray
     warnings: tuple[str, ...] = ()
+    device_notice: str | None = None  # the warning, if any, that says why the GPU was not used
 
     def bias_on(self, volume: Volume) -> np.ndarray:
         """The field on any grid, as float32."""

@@ -23,16 +23,15 @@ class ImageForm:
         if len({_kind(image) for image in images}) > 1:
             raise LapGMError("The images mix arrays and SimpleITK images. Pass them all as one kind.")
         self._images = images
+        names = ["the image"] if len(images) == 1 else [f"image {n + 1}" for n in range(len(images))]
         if _kind(images[0]) == "array":
             self._array_shape = _as_array(images[0], "the image").shape
             self._affine = _array_affine(self._array_shape, spacing)
         elif spacing is not None:
             raise LapGMError("SimpleITK images carry their own spacing. Leave the spacing argument out.")
-        else:
-            first = images[0] if isinstance(images[0], Volume) else _from_sitk(images[0], "the image")
-            self._affine, self._array_shape = first.affine, first.shape[3 - _dimensions(images[0]) :]
-        names = ["the image"] if len(images) == 1 else [f"image {n + 1}" for n in range(len(images))]
         self.volumes = [self.volume(image, name) for image, name in zip(images, names)]
+        first = self.volumes[0]
+        self._affine, self._array_shape = first.affine, first.shape[3 - _dimensions(images[0]) :]
 
     def volume(self, image: Any, name: str) -> Volume:
         """A further image of the same exam. An array must lie on the first image's grid."""

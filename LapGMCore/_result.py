@@ -60,6 +60,7 @@ class Result:
         tick(0)
         bias, notice = fit.bias_with_notice(main)
         self.warnings: tuple[str, ...] = (*fit.warnings, notice) if notice else fit.warnings
+        self._device_notice = fit.device_notice or notice
         self.corrected: list[Any] = []
         for index, volume in enumerate(exam.volumes):
             tick((index + 1) / (len(exam.volumes) + 1))
@@ -84,14 +85,10 @@ class Result:
         roi : image, optional
             Non-zero on the reference tissue.
         """
-        images = []
-        for index, volume in enumerate(self._exam.volumes):
-            scale, offset = self._rescaling(index, target, method, roi)
-            values = voxels_of(self.corrected[index]).reshape(volume.array.shape) * np.float32(scale)
-            if offset:
-                values += np.float32(offset)
-            images.append(self._form.output(values, index))
-        return images
+        return [
+            self._rescaled(index, *self._rescaling(index, target, method, roi))
+            for index in range(len(self.corrected))
+        ]
 
     def labels(self) -> Any:
         """Each voxel's likeliest class as uint8: 1 to K as in `mixture`, 0 outside the foreground."""
@@ -136,6 +133,13 @@ class Result:
         target = with_changes(None, {"normalization": method, "target": target}).target
         region = None if roi is None else self._form.volume(roi, "the reference region")
         return rescaling(self._fit, self._exam, sequence, method, target, region)
+
+    def _rescaled(self, sequence: int, scale: float, offset: float) -> Any:
+        shape = self._exam.volumes[sequence].array.shape
+        values = voxels_of(self.corrected[sequence]).reshape(shape) * np.float32(scale)
+        if offset:
+            values += np.float32(offset)
+        return self._form.output(values, sequence)
 
     def _posterior_chunks(self) -> Any:
         exam = self._exam

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ._engine import mixture as gaussians
-from ._engine.lattice import is_inside, slabs, voxels_on
+from ._engine.lattice import is_inside, is_usable, slabs, voxels_on
 from ._engine.samples import Samples
 from ._engine.separable import along_axes
 from ._fit import Fit
@@ -47,7 +47,7 @@ def posterior_chunks(
         if places.size == 0:
             continue
         values = np.stack([voxels_on(main, volume, axes).reshape(-1)[places] for volume in volumes])
-        usable = (values > 0) & (values < np.inf)
+        usable = is_usable(values)
         order, runs, patterns = gaussians.group_samples(usable, _MOST_GROUPS)
         x = np.log(np.where(usable, values, 1) / fit.field.at_indices(axes).reshape(-1)[places], dtype=float)
         groups = gaussians.Groups(tuple(runs), patterns.astype(float))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ._engine.lattice import is_usable
 from ._fit import Fit
 from ._volume import Volume
 
@@ -52,7 +53,7 @@ def _why_quantitative(volume: Volume) -> str | None:
     voxels = volume.array[tuple(slice(None, None, max(1, n // 24)) for n in volume.shape)].astype(float)
     if np.mean((voxels > -1100) & (voxels < -900)) > 0.02 and np.mean(np.abs(voxels) < 200) > 0.02:
         return "its values are like a CT's Hounsfield units"
-    positive = voxels[(voxels > 0) & (voxels < np.inf)]
+    positive = voxels[is_usable(voxels)]
     if positive.size and 6e-4 < np.median(positive) < 2e-3 and np.percentile(positive, 99) < 5e-3:
         return "its values are like an ADC map's, in mm^2/s"
     match = _QUANTITATIVE_NAME.search(re.split(r"[/\\]", volume.name)[-1])

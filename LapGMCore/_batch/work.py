@@ -19,8 +19,6 @@ from .ledger import content_hash, stamp
 QUANTILES = np.linspace(0, 1, 401)
 PICTURE_SIZE = 192
 
-_FALLBACK = "The CPU was used"  # says something about the machine, and casts no doubt on a case
-
 
 def run_case(job: Job, version: str, cancel: Callable[[], bool] | None = None) -> dict[str, Any]:
     """What `Ledger.finish` stores, or ``{"error": reason}``. Only cancellation raises."""
@@ -50,6 +48,8 @@ def _review(correction: Correction) -> dict[str, Any]:
     fit, first = correction.result._fit, correction.scans[0].volume
     panels = triptych(first, correction.result.bias, usual_axis(first), PICTURE_SIZE)
     warnings, sequences = correction.result.warnings, []
+    # Says something about the machine, and casts no doubt on a case.
+    fallback = correction.result._device_notice or ""
     for index, (scale, offset) in enumerate(correction.rescalings):
         before, after = (np.quantile(values, QUANTILES) for values in fit.intensities(index))
         quantiles = {"before": _packed(before), "after": _packed(after * scale + offset)}
@@ -59,8 +59,8 @@ def _review(correction: Correction) -> dict[str, Any]:
         "converged": bool(fit.convergence.converged),
         "iterations": int(fit.convergence.iterations),
         "device": fit.device,
-        "warnings": [warning for warning in warnings if not warning.startswith(_FALLBACK)],
-        "fallback": next((warning for warning in warnings if warning.startswith(_FALLBACK)), ""),
+        "warnings": [warning for warning in warnings if warning != fallback],
+        "fallback": fallback,
         "notices": correction.notices,
         "sequences": sequences,
         "pictures": [base64.b64encode(png(panel)).decode() for panel in panels],

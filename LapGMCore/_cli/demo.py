@@ -11,6 +11,7 @@ from .._files.atomic import check_writable, staged
 from .._files.nifti import new_header
 from .._files.picture import WHITE, png, triptych
 from .._files.problems import writing
+from .._images import ImageForm
 from .._volume import Volume
 from ..simulate import simulate_scan
 from .command import settings_from
@@ -31,16 +32,15 @@ def run(arguments: argparse.Namespace) -> int:
     with ProgressBar() as bar:
         bar.show(0, "simulating")
         scan = simulate_scan()
-        affine = np.eye(4)
-        affine[:3, :3] = np.diag(scan.spacing)[::-1]
-        volumes = [Volume(image, affine, name) for image, name in zip(scan.images, scan.names)]
+        form = ImageForm(scan.images, scan.spacing)
+        volumes = [form.volume(image, name) for image, name in zip(scan.images, scan.names)]
         result = correct(volumes, settings=settings, progress=lambda done: bar.show(done, "fitting"))
     images = {"true_bias": scan.bias, "bias": result.bias}
     for name, image, corrected in zip(scan.names, scan.images, result.corrected):
         images.update({name: image, f"{name}_corrected": corrected})
     if settings.normalization:
         images.update({f"{name}_normalized": image for name, image in zip(scan.names, result.normalized())})
-    header, picture = new_header(scan.bias.shape, affine[:, [2, 1, 0, 3]]), folder / "demo.png"
+    header, picture = new_header(scan.bias.shape, volumes[0].affine[:, [2, 1, 0, 3]]), folder / "demo.png"
     # Every name starts with "demo", so running it again replaces only its own files.
     with staged(folder) as staging, writing(f"to {folder}"):
         for name, image in images.items():

@@ -111,7 +111,7 @@ def log_moments(lattice: Lattice, volume: Volume, mask: Volume | None) -> tuple[
         # Single precision first, so that the same values give the same fit in any storage type.
         with np.errstate(over="ignore"):
             voxels = stored.astype(np.float32, copy=False)
-        usable = (voxels > 0) & (voxels < np.inf)
+        usable = is_usable(voxels)
         if inside is not None:
             usable &= is_inside(inside)
         logs = np.log(np.where(usable, voxels, np.float32(1)))
@@ -123,6 +123,11 @@ def log_moments(lattice: Lattice, volume: Volume, mask: Volume | None) -> tuple[
         variance = np.maximum(squares / count - mean * mean, 0)
     size = float(np.prod([len(offset) for offset in lattice.offsets]))
     return mean, variance + _UNUSABLE_VARIANCE * (1 - count / size)
+
+
+def is_usable(voxels: np.ndarray) -> np.ndarray:
+    """Which voxels have a finite logarithm."""
+    return (voxels > 0) & (voxels < np.inf)
 
 
 def is_inside(mask: np.ndarray) -> np.ndarray:

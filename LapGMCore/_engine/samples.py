@@ -10,7 +10,16 @@ import numpy as np
 from .._errors import LapGMError
 from .._volume import Volume, corners, transformed
 from .foreground import signal_threshold, without_specks
-from .lattice import Lattice, index_bounds, is_inside, log_moments, passing_through, spread_lattice, step_for
+from .lattice import (
+    Lattice,
+    index_bounds,
+    is_inside,
+    is_usable,
+    log_moments,
+    passing_through,
+    spread_lattice,
+    step_for,
+)
 from .model import Model
 
 _SURVEY_POINTS = 15_000
@@ -107,7 +116,7 @@ def _read(
 
 
 def _refuse_if_constant(volume: Volume) -> None:
-    values = volume.array[(volume.array > 0) & (volume.array < np.inf)]
+    values = volume.array[is_usable(volume.array)]
     if values.min() == values.max():
         raise LapGMError(f"{volume.name} is constant, so it shows no shading. Give an MR scan, not a mask.")
 

@@ -40,7 +40,7 @@ class Solver:
         self._xp, self._samples, self._model = xp, samples, model
         self._evidence = gather_evidence(xp, samples, model)
         self._box = CosineBox(samples, model)
-        self._start: tuple[object, Start] | None = None
+        self._start: tuple[object, SlopeFit, Start] | None = None
         self._disagreement: np.ndarray | None = None
 
     def solve(self, settings: Settings, weights: Volume | None, tick: Progress) -> Solution:
@@ -52,7 +52,7 @@ class Solver:
             space = GridSpace(xp, samples, h, tau)
             first = xp.zeros(space.shape, dtype=model.dtype)
         else:
-            start = self._starting_field(settings, stage(tick, 0, _START_SHARE))
+            _, start = self._starting_field(settings, stage(tick, 0, _START_SHARE))
             h = custom_weights(weights) if weights else rim_weights(samples, settings, alpha, model.rim)
             space = CurvatureSpace(xp, self._box, h, self._stiffness(start.amplitude) / tau, model)
             first = start.coefficients
@@ -74,19 +74,17 @@ class Solver:
     def disagreement(self, tick: Progress) -> np.ndarray:
         """How much each pair of sequences differs in its shading, whatever the settings."""
         if self._disagreement is None:
-            start = self._starting_field(Settings(), tick)
-            self._disagreement = self._slope_fit(Settings()).disagreement(start, tick)
+            slopes, start = self._starting_field(Settings(), tick)
+            self._disagreement = slopes.disagreement(start, tick)
         return self._disagreement
 
-    def _starting_field(self, settings: Settings, tick: Progress) -> Start:
+    def _starting_field(self, settings: Settings, tick: Progress) -> tuple[SlopeFit, Start]:
         cylinder = (settings.cylinder_axis, settings.cylinder_center, settings.cylinder_semi_axes)
         if self._start is None or self._start[0] != cylinder:
-            self._start = cylinder, self._slope_fit(settings).shared(tick)
-        return self._start[1]
-
-    def _slope_fit(self, settings: Settings) -> SlopeFit:
-        h = rim_weights(self._samples, settings, self._model.start_alpha, self._model.rim)
-        return SlopeFit(self._xp, self._evidence, self._box, h, self._model)
+            h = rim_weights(self._samples, settings, self._model.start_alpha, self._model.rim)
+            slopes = SlopeFit(self._xp, self._evidence, self._box, h, self._model)
+            self._start = cylinder, slopes, slopes.shared(tick)
+        return self._start[1:]
 
     def _stiffness(self, amplitude: float) -> float:
         """A weak field is also a gently curved one, so what little the start found argues for stiffness."""

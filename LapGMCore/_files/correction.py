@@ -65,7 +65,8 @@ def correct_inputs(
     if not job.outputs.normalized:
         return Correction(loaded.scans, result, [], [])
     rescalings = [result._rescaling(index, roi=loaded.roi) for index in range(len(volumes))]
-    return Correction(loaded.scans, result, rescalings, result.normalized(roi=loaded.roi))
+    normalized = [result._rescaled(index, *rescaling) for index, rescaling in enumerate(rescalings)]
+    return Correction(loaded.scans, result, rescalings, normalized)
 
 
 def write_outputs(job: Job, correction: Correction, cancel: Callable[[], bool] | None = None) -> None:

@@ -6,7 +6,7 @@ exam by a transform therefore changes nothing, and the result equals that of the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ import numpy as np
 import slicer
 
 from LapGMCore import LapGMError
+from LapGMCore._progress import Cancel
 from LapGMCore._volume import Volume, transformed
 
 from . import Geometry
@@ -35,8 +36,6 @@ from .Translation import tr as _
 if TYPE_CHECKING:
     from LapGMCore._exam import Exam
     from LapGMCore._fit import Fit
-
-Cancel = Callable[[], bool]
 
 
 @dataclass(frozen=True)

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import slicer
 
 from LapGMCore import LapGMError, Settings
+from LapGMCore._progress import Cancel, Progress, stage, ticker
 from LapGMCore._settings import with_changes
 
 from .Display import fieldWindow, robustWindow
 from .Geometry import imageFrom, stopIfAsked
-from .Inputs import Cancel, Selection, Snapshot
+from .Inputs import Selection, Snapshot
 from .Publishing import BIAS, CLASSES, CORRECTED, NORMALIZED, Product, Slot, chosenNodes, publish, wantedSlots
 from .Records import Record, describeFit, describeIntensities
 from .Results import Correction, Outputs
 from .Translation import tr as _
-
-Progress = Callable[[float], None]
 
 
 def correctVolumes(
@@ -77,13 +75,11 @@ class Run:
     def compute(self, progress: Progress | None, cancel: Cancel | None) -> dict[Slot, Product]:
         from LapGMCore import Result
 
-        def stage(start: float, end: float) -> Progress:
-            return lambda fraction: progress(start + (end - start) * fraction) if progress else None
-
+        tick = ticker(progress, None)
         snapshot = self._snapshot
         exam = snapshot.exam(cancel)
-        fit = exam.fit(self._settings, progress=stage(0, 0.7), cancel=cancel)
-        result = Result(fit, exam, progress=stage(0.7, 0.85), cancel=cancel)
+        fit = exam.fit(self._settings, progress=stage(tick, 0, 0.7), cancel=cancel)
+        result = Result(fit, exam, progress=stage(tick, 0.7, 0.85), cancel=cancel)
         corrected = [
             scan.correctedThroughWarp(fit, cancel) if scan.isWarped else image
             for scan, image in zip(snapshot.scans, result.corrected)
@@ -103,7 +99,7 @@ class Run:
             elif role == CLASSES:
                 product = Product([imageFrom(result.labels(), slicer.vtkOrientedImageData)], (0, 1), record)
             products[role, index] = product
-            stage(0.85, 1)(done / len(self._slots))
+            stage(tick, 0.85, 1)(done / len(self._slots))
         stopIfAsked(cancel)
         return products
 
